@@ -1,0 +1,1 @@
+"""The xarray operators behind the accessor. Internal."""

@@ -1,0 +1,43 @@
+"""How the package reports bad input, doubts and missing extras."""
+
+import difflib
+import importlib
+import inspect
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the cure."""
+
+
+class KrillgridWarning(UserWarning):
+    """Something was assumed, left out or not reached, and the user should know."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside the package, which is the line that the user wrote."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("krillgrid."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, KrillgridWarning, stacklevel=level)
+
+
+def suggest(word: object, choices: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest choice, then all of them."""
+    names = [str(choice) for choice in choices]
+    nearest = difflib.get_close_matches(str(word), names, n=1)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Choose from: {', '.join(names) or '(none)'}."
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module}, which comes with krillgrid's {extra!r} extra: "
+            f'run pip install ".[{extra}]" in a clone of krillgrid.'
+        ) from error

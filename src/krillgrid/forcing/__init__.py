@@ -1,0 +1,1 @@
+"""CF names, units, calendars, depth layers, gaps and regions. Internal."""

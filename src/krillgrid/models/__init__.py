@@ -1,0 +1,1 @@
+"""Krill models: the papers' parameters as frozen, validated objects."""

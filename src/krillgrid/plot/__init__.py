@@ -1,0 +1,1 @@
+"""Figures, reached through ``.krill.plot``. Internal."""

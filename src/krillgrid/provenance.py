@@ -1,0 +1,10 @@
+"""The attributes that every result carries."""
+
+from krillgrid._version import __version__
+
+FORMAT = 1
+
+
+def stamp() -> dict[str, str | int]:
+    """Which release made a result, and the layout that it follows."""
+    return {"krillgrid_version": __version__, "krillgrid_format": FORMAT}

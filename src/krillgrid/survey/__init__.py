@@ -1,0 +1,1 @@
+"""The acoustic survey estimator. Internal."""
