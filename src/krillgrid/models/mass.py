@@ -1,0 +1,86 @@
+"""Wet mass from total length."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from krillgrid.errors import InputError, suggest
+from krillgrid.models.parameters import Parameters, number
+
+MOST_PIECES = 4
+
+
+@dataclass(frozen=True)
+class PowerLaw(Parameters):
+    """``mass = coefficient * s ** exponent`` in mg, for a standard length ``s`` of ``start`` mm or more."""
+
+    coefficient: float = field(metadata=number("mg", above=0))
+    exponent: float = field(metadata=number("1", above=0))
+    start: float = field(default=0.0, metadata=number("mm", least=0))
+
+
+@dataclass(frozen=True)
+class MassLaw(Parameters):
+    """Up to four power laws of the standard length ``s = length_ratio * (L - offset) / slope``.
+
+    Calling it on total lengths ``L`` in mm gives wet mass in mg.
+
+    >>> MassLaw([PowerLaw(0.004, 3.0)])([10, 20]).round(6).tolist()
+    [4.0, 32.0]
+    """
+
+    pieces: tuple[PowerLaw, ...]
+    offset: float = field(default=0.0, metadata=number("mm"))
+    slope: float = field(default=1.0, metadata=number("1", above=0))
+    length_ratio: float = field(default=1.0, metadata=number("1", above=0))
+    reference: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        pieces = (self.pieces,) if isinstance(self.pieces, PowerLaw) else tuple(self.pieces)
+        self._set("pieces", pieces)
+        if not 1 <= len(pieces) <= MOST_PIECES or not all(isinstance(p, PowerLaw) for p in pieces):
+            raise InputError(f"pieces is {pieces!r}; give one to {MOST_PIECES} PowerLaw objects.")
+        starts = [piece.start for piece in pieces]
+        if starts[0] != 0 or any(low >= high for low, high in pairwise(starts)):
+            raise InputError(f"The pieces start at {starts}; start the first at 0 and each later one higher.")
+
+    def __call__(self, length: ArrayLike) -> NDArray[np.float64]:
+        s = self.length_ratio * (np.asarray(length, dtype=float) - self.offset) / self.slope
+        mass = np.full(s.shape, np.nan)
+        for piece in self.pieces:
+            mass = np.where(s >= piece.start, piece.coefficient * np.abs(s) ** piece.exponent, mass)
+        return mass
+
+
+# The papers leave 5–10 mm open; the two laws cross at this standard length.
+_LARVAL_LIMIT = (0.0470 / 0.0072) ** (1 / (3.021 - 2.121))
+
+MASS_LAWS = {
+    "superba": MassLaw(
+        (PowerLaw(0.0470, 2.121), PowerLaw(0.0072, 3.021, _LARVAL_LIMIT), PowerLaw(0.0016, 3.423, 40)),
+        offset=0.971,
+        slope=1.001,
+        reference="Ikeda 1984 and Hofmann & Lascara 2000, with the length conversion of Miller 1983",
+    ),
+    "macrura": MassLaw(
+        (PowerLaw(0.00165, 3.705), PowerLaw(0.00013, 4.564, 17.06)),
+        offset=0.971,
+        slope=1.001,
+        reference="Färber-Lorda 1994, with the length conversion of Miller 1983",
+    ),
+    # Published in grams.
+    "hewitt2004": MassLaw((PowerLaw(2.236e-3, 3.314),), reference="Hewitt et al. 2004"),
+    "morris1988": MassLaw((PowerLaw(3.85e-3, 3.20),), reference="Morris et al. 1988"),
+}
+
+
+def mass_law(law: str | MassLaw) -> MassLaw:
+    """A mass law by name: ``superba``, ``macrura``, ``hewitt2004`` or ``morris1988``."""
+    if isinstance(law, MassLaw):
+        return law
+    if not isinstance(law, str) or law not in MASS_LAWS:
+        raise InputError(f"There is no mass law {law!r}. {suggest(law, MASS_LAWS)}")
+    return MASS_LAWS[law]

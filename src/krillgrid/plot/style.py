@@ -1,0 +1,33 @@
+"""What all figures share."""
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+_TYPESET = {"degC": "°C", "-1": "⁻¹", "-2": "⁻²", "-3": "⁻³"}
+
+
+def new_axes(ax: "Axes | None", **subplot: Any) -> "Axes":
+    """The axes to draw on: the caller's, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    created: Axes = plt.subplots(layout="constrained", subplot_kw=subplot)[1]
+    return created
+
+
+def label(variable: xr.DataArray) -> str:
+    """An axis label from a variable's ``long_name`` and ``units``."""
+    name = str(variable.attrs.get("long_name", variable.name))
+    name = name[:1].upper() + name[1:]
+    units = str(variable.attrs.get("units", "1"))
+    for plain, typeset in _TYPESET.items():
+        units = units.replace(plain, typeset)
+    return name if units == "1" else f"{name} ({units})"
