@@ -1,5 +1,7 @@
 """netCDF files that follow the CF conventions."""
 
+# mypy: allow-untyped-calls
+
 import json
 import os
 import tempfile

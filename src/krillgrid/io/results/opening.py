@@ -46,10 +46,15 @@ def open_result(
     with location.credentials_hidden():
         if _is_netcdf(location):
             stored = netcdf.open_raw(location)
-            _check_format(stored, location)
+            try:
+                _check_format(stored.attrs, location)
+            except InputError:
+                stored.close()
+                raise
             dataset = _decode(stored)
         else:
             _check_finished(location)
+            _check_format(store.read_json(location / ROOT).get("attributes", {}), location)
             dataset = open_zarr(location)
             _check_shards(dataset, location)
         notes = portable.read_notes(dataset.attrs)
@@ -66,7 +71,6 @@ def zarr_store(location: Location) -> Any:
 
 def open_zarr(location: Location) -> xr.Dataset:
     root = store.read_json(location / ROOT)
-    _check_format(xr.Dataset(attrs=root.get("attributes")), location)
     is_consolidated = bool(root.get("consolidated_metadata"))
     stored = xr.open_dataset(
         zarr_store(location), engine="zarr", consolidated=is_consolidated, decode_cf=False, cache=False
@@ -143,13 +147,12 @@ class NoResultError(InputError, FileNotFoundError):
     """Nothing is there: bad input, and what Python's own functions call a missing file."""
 
 
-def _check_format(stored: xr.Dataset, location: Location) -> None:
-    found = stored.attrs.get("krillgrid_format", provenance.FORMAT)
+def _check_format(attrs: Mapping[Any, Any], location: Location) -> None:
+    found = attrs.get("krillgrid_format", provenance.FORMAT)
     if not str(found).isdigit() or int(found) > provenance.FORMAT:
-        stored.close()
         raise InputError(
             f"{location} has krillgrid_format {found}, written by krillgrid "
-            f"{stored.attrs.get('krillgrid_version', '(unknown)')}, but this release reads formats up to "
+            f"{attrs.get('krillgrid_version', '(unknown)')}, but this release reads formats up to "
             f"{provenance.FORMAT}. Upgrade to a newer krillgrid."
         )
 

@@ -87,7 +87,7 @@ def _small_files(dataset: xr.Dataset, encoding: dict[str, dict[str, Any]]) -> di
     with warnings.catch_warnings():
         # Readers that do not know consolidated metadata skip it, and xarray warns if it is absent.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        outline.to_zarr(  # type: ignore[call-overload]
+        outline.to_zarr(
             MemoryStore(files),
             zarr_format=3,
             consolidated=True,

@@ -30,7 +30,7 @@ def key(index: Shape) -> str:
 
 
 def encode(block: NDArray[Any], layout: Layout, dtype: np.dtype[Any]) -> bytes:
-    from numcodecs import Blosc
+    from numcodecs import Blosc  # type: ignore[import-untyped, unused-ignore]
 
     blosc = Blosc(cname="zstd", clevel=_LEVEL, shuffle=Blosc.SHUFFLE)
     chunk = np.empty(layout.chunk, dtype.newbyteorder("<"))
@@ -66,6 +66,6 @@ def _windows(layout: Layout) -> Iterator[tuple[slice, ...]]:
 
 
 def _with_checksum(content: bytes) -> bytes:
-    from numcodecs.checksum32 import CRC32C
+    from numcodecs.checksum32 import CRC32C  # type: ignore[import-untyped, unused-ignore]
 
     return content + int(CRC32C.checksum(content)).to_bytes(4, "little")

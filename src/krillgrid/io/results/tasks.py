@@ -1,5 +1,7 @@
 """Computes blocks and writes them as shards, on whichever dask scheduler is in use."""
 
+# mypy: allow-untyped-calls
+
 import sys
 import threading
 from collections import Counter
@@ -83,7 +85,7 @@ def progress_bar(label: str, total: int, done: int, show: bool | None) -> Iterat
 
 
 def write_shards(plan: Plan, store: Location, token: str, done: Container[str], show: bool | None) -> None:
-    """Write every shard that is not done, in one graph, so that variables share the tasks they have in common."""
+    """Write every shard that is not done, in one graph, so that variables share their common tasks."""
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
