@@ -1,1 +1,41 @@
 """Krill models: the papers' parameters as frozen, validated objects."""
+
+from krillgrid.models.growth import (
+    BertalanffyGrowth,
+    DailyGrowth,
+    LogisticInterval,
+    Logit,
+    MoultGrowth,
+    OscillatingCurve,
+    PowerInterval,
+    Quadratic,
+    SeasonCurve,
+)
+from krillgrid.models.mass import MassLaw, PowerLaw, mass_law
+from krillgrid.models.migration import Migration
+from krillgrid.models.model import FittedRange, Model
+from krillgrid.models.published import get, names
+from krillgrid.models.traits import from_traits
+from krillgrid.models.uv import UVModel
+
+__all__ = [
+    "BertalanffyGrowth",
+    "DailyGrowth",
+    "FittedRange",
+    "LogisticInterval",
+    "Logit",
+    "MassLaw",
+    "Migration",
+    "Model",
+    "MoultGrowth",
+    "OscillatingCurve",
+    "PowerInterval",
+    "PowerLaw",
+    "Quadratic",
+    "SeasonCurve",
+    "UVModel",
+    "from_traits",
+    "get",
+    "mass_law",
+    "names",
+]

@@ -1,0 +1,12 @@
+"""Names that the examples in docstrings may use."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import krillgrid as kg
+
+
+@pytest.fixture(autouse=True)
+def _example_names(doctest_namespace):
+    doctest_namespace.update(kg=kg, np=np, xr=xr)

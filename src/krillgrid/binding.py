@@ -1,0 +1,36 @@
+"""Turning functions of a dataset into accessor methods, so that each is written and documented once."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar, Unpack
+
+import xarray as xr
+
+from krillgrid.cohort.options import Options
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Accessor:
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+
+def method(function: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], R]:
+    """A method that passes the accessor's data first. Help and completion list the shared keywords."""
+
+    @functools.wraps(function)
+    def bound(self: Accessor, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return function(self._data, *args, **kwargs)
+
+    signature = inspect.signature(function)
+    *named, last = signature.parameters.values()
+    if last.annotation == Unpack[Options]:
+        shared = [name for name in Options.__annotations__ if name not in signature.parameters]
+        keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in shared]
+        bound.__dict__["__signature__"] = signature.replace(parameters=[*named, *keywords])
+        listing = inspect.cleandoc(Options.__doc__ or "").partition("\n\n")[2]
+        bound.__doc__ = f"{inspect.getdoc(function)}\n\nOther Parameters\n----------------\n{listing}"
+    return bound

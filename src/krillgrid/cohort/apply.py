@@ -1,0 +1,153 @@
+"""The one ``apply_ufunc`` call behind every cohort result."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.cohort.block import CohortBlock
+from krillgrid.cohort.chunks import choose_chunks, require_memory
+from krillgrid.cohort.inputs import AGE
+from krillgrid.cohort.life import Span
+from krillgrid.cohort.plan import Plan
+from krillgrid.cohort.scenarios import FACTORS
+from krillgrid.cohort.variables import COHORT_ATTRS, DAY_ATTRS, TOTALS, attributes
+from krillgrid.forcing.layers import LAYER, layer_means, needed_levels
+from krillgrid.forcing.timeline import dates
+
+_SUMMED = "_cohorts"
+
+
+def run(plan: Plan, outputs: Sequence[str], window: Span | None = None) -> xr.Dataset:
+    """Result variables by age, or by date on the model days of a `window`."""
+    summed = "biomass" in outputs
+    totals = tuple(name for name in outputs if name in TOTALS)
+    daily = tuple(name for name in outputs if name not in TOTALS)
+    row_dim = "day" if window is None else "time"
+    rows = 1 if not daily else plan.longest_life if window is None else window[1] - window[0]
+    lazy = any(field.chunks is not None for field in plan.fields.values())
+    if not lazy:
+        series = (
+            (1 if summed else plan.years.size)
+            * plan.scenarios.sizes["scenario"]
+            * math.prod(plan.cells.values())
+        )
+        require_memory(8 * (series * (len(totals) + rows * len(daily)) + _forcing_copies(plan)))
+
+    inputs = _inputs(plan, summed)
+    if lazy:
+        inputs = _chunked(inputs, plan, rows, summed)
+    core_dims = [[dim for dim in array.dims if _is_core(dim, plan)] for array in inputs.values()]
+    results: dict[str, xr.Variable] = {}
+    # Totals have tasks of their own, so that asking a cube for its BPR never builds a day axis.
+    for names, added in ((daily, {row_dim: rows}), (totals, {})):
+        if not names:
+            continue
+        block = _block(plan, tuple(inputs), names, rows, window)
+        meta = np.empty((0,) * (2 + len(plan.cells) + len(added)))
+        variables = xr.apply_ufunc(
+            block.cohorts,
+            *inputs.values(),
+            input_core_dims=core_dims,
+            output_core_dims=[list(added)] * len(names),
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": added, "meta": (meta,) * len(names) if names[1:] else meta},
+        )
+        for name, variable in zip(names, variables if names[1:] else [variables], strict=True):
+            variable = variable.transpose("cohort", *added, "scenario", *plan.cells)
+            results[name] = variable.isel(cohort=0) if summed else variable
+            results[name].attrs = attributes(name)
+
+    coords = {} if summed else {"cohort": ("cohort", plan.years, COHORT_ATTRS)}
+    if window is not None:
+        coords["time"] = ("time", dates(np.arange(*window)), {"long_name": "date"})
+    elif daily:
+        coords["day"] = ("day", np.arange(1, rows + 1), DAY_ATTRS)
+    result = xr.Dataset({name: results[name] for name in outputs}, coords, dict(plan.attrs))
+    return result.assign_coords(plan.scenarios.coords).assign_coords(plan.coords)
+
+
+def _forcing_copies(plan: Plan) -> int:
+    """How many values the kernel's own copy of the forcing can have."""
+    layers = plan.model.migration.layers
+    return sum(needed_levels(plan.fields[name], layers).size for name in plan.axes)
+
+
+def _is_core(dim: Hashable, plan: Plan) -> bool:
+    return dim not in ("cohort", "scenario", *plan.cells)
+
+
+def _inputs(plan: Plan, summed: bool) -> dict[str, xr.Variable]:
+    """Bare variables, in an order that makes ``apply_ufunc`` lay its axes out as (cohort, scenario, *cells)."""
+    years = xr.Variable("cohort", plan.years)
+    inputs = {
+        "cohort": years,
+        "scenario": xr.Variable("scenario", np.arange(plan.scenarios.sizes["scenario"])),
+    }
+    for name, field in plan.fields.items():
+        if name not in plan.axes:
+            inputs[name] = field.variable.to_base_variable()
+            continue
+        step = AGE if AGE in field.dims else plan.axes[name].dim
+        if "depth" in field.dims:
+            field = field.transpose(*([] if step is None else [step]), ...).reset_coords(drop=True)
+            field = layer_means(field, plan.model.migration.layers)
+        # Each variable has its own steps and layers, so each needs its own names for them.
+        core = {LAYER: f"_{name}_layer", step: f"_{name}_step"}
+        variable = _renamed(field.variable, core)
+        variable = variable.set_dims({**{dim: 1 for dim in core.values()}, **variable.sizes})
+        inputs[name] = variable.transpose(..., *core.values())
+    if summed:
+        for name, variable in inputs.items():
+            if name not in (*plan.axes, "scenario"):
+                variable = _renamed(variable, {"cohort": _SUMMED})
+                inputs[name] = variable.set_dims({_SUMMED: plan.years.size, **variable.sizes})
+        inputs["cohort"] = inputs["cohort"].set_dims({"cohort": 1, _SUMMED: plan.years.size})
+    return inputs
+
+
+def _renamed(variable: xr.Variable, names: dict[Hashable, str]) -> xr.Variable:
+    return xr.Variable([names.get(dim, dim) for dim in variable.dims], variable.data)
+
+
+def _chunked(inputs: dict[str, xr.Variable], plan: Plan, rows: int, summed: bool) -> dict[str, xr.Variable]:
+    given = dict(plan.cells)
+    for variable in reversed(inputs.values()):
+        given |= {dim: max(sizes) for dim, sizes in variable.chunksizes.items() if dim in given}
+    input_values = sum(
+        math.prod(size for dim, size in inputs[name].sizes.items() if dim not in plan.cells)
+        for name in plan.axes
+        if set(inputs[name].dims).intersection(plan.cells)
+    )
+    chunks = choose_chunks(
+        given, plan.years.size, plan.scenarios.sizes["scenario"], rows, input_values, summed
+    )
+    return {
+        name: variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims})
+        if variable.ndim
+        else variable
+        for name, variable in inputs.items()
+    }
+
+
+def _block(
+    plan: Plan, names: tuple[str, ...], outputs: tuple[str, ...], rows: int, window: Span | None
+) -> CohortBlock:
+    return CohortBlock(
+        outputs=outputs,
+        rows=rows,
+        window=window,
+        names=names,
+        cell_axes=len(plan.cells),
+        axes=plan.axes,
+        record=plan.record,
+        whole_lives=plan.whole_lives,
+        grows=plan.grows,
+        has_depth="temperature" in plan.fields and "depth" in plan.fields["temperature"].dims,
+        food_by_age="food" in plan.fields and AGE in plan.fields["food"].dims,
+        ice_threshold=plan.ice_threshold,
+        model=plan.model,
+        uv_model=plan.uv_model,
+        factors=np.array([plan.scenarios[name].values for name in FACTORS]),
+    )

@@ -1,0 +1,95 @@
+"""Growth, survival and biomass per recruit of cohorts."""
+
+from typing import Unpack
+
+import xarray as xr
+
+from krillgrid.cohort.apply import run
+from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan import Plan, make_plan
+from krillgrid.cohort.variables import TOTALS
+
+
+def _one(plan: Plan, name: str) -> xr.DataArray:
+    return run(plan, [name])[name].assign_attrs(plan.attrs)
+
+
+def bpr(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
+    """Biomass per recruit: the mass, in mg, that one recruit can be expected to give to predators.
+
+    Returns
+    -------
+    xarray.DataArray
+        On (cohort, scenario, ...). `summary` adds how far it can be trusted.
+
+    Examples
+    --------
+    >>> sea = xr.Dataset({"temperature": 0.5})
+    >>> round(sea.krill.bpr(food=0.5).item(), 4)
+    412.8044
+    """
+    return _one(make_plan(ds, options), "bpr")
+
+
+def summary(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
+    """Every lifetime total of each cohort, without a day axis.
+
+    Returns
+    -------
+    xarray.Dataset
+        On (cohort, scenario, ...): ``bpr``, ``yield_per_recruit`` and ``death_mass`` in mg, and the shares
+        of the cohort's days that were ``extrapolated`` beyond the law's fitted range, ran on gap-``filled``
+        forcing, or had growth ``paused``.
+    """
+    return run(make_plan(ds, options), list(TOTALS))
+
+
+def grow(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
+    """``length`` in mm and wet ``mass`` in mg, on (cohort, day, scenario, ...).
+
+    Examples
+    --------
+    >>> sea = xr.Dataset({"temperature": 0.5})
+    >>> round(sea.krill.grow(food=0.5).length.sel(day=365).item(), 4)
+    19.9889
+    """
+    return run(make_plan(ds, options, uv=False), ["length", "mass"])
+
+
+def survival(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
+    """The share of recruits alive at the start of each day, on (cohort, day, scenario, ...).
+
+    It needs no temperature. If the dataset has one, that gives the cells, the land and the years.
+    """
+    return _one(make_plan(ds, options, grows=False), "survival")
+
+
+def simulate(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
+    """The whole run.
+
+    Returns
+    -------
+    xarray.Dataset
+        On (cohort, day, scenario, ...): ``length``, ``mass``, ``survival``, ``bpr_daily``, and ``uv_damage``
+        if a scenario is sensitive to UV. On (cohort, scenario, ...): ``bpr``, and ``extrapolated``,
+        ``filled`` and ``paused`` as in `summary`.
+    """
+    plan = make_plan(ds, options)
+    daily = ["length", "mass", "survival", "bpr_daily", *(["uv_damage"] if plan.lit else [])]
+    return run(plan, [*daily, "bpr", "extrapolated", "filled", "paused"])
+
+
+def habitat_temperature(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
+    """The temperature that each cohort meets, in °C, on (cohort, day, scenario, ...).
+
+    That is after vertical migration, gap filling and the scenario's warming.
+    """
+    return _one(make_plan(ds, options, grows=False, temperature=True, uv=False), "habitat_temperature")
+
+
+def uv_damage(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
+    """The UV damage D that each cohort has gathered (Mangel et al. 2010), on (cohort, day, scenario, ...).
+
+    It follows ``uv_change``, and does not depend on ``uv_sensitivity``.
+    """
+    return _one(make_plan(ds, options, grows=False, uv=True), "uv_damage")

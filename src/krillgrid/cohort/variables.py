@@ -1,0 +1,28 @@
+"""What each result variable is."""
+
+# name: (units, long name)
+TOTALS = {
+    "bpr": ("mg", "biomass per recruit"),
+    "yield_per_recruit": ("mg", "yield per recruit"),
+    "death_mass": ("mg", "mass of all deaths per recruit"),
+    "extrapolated": ("1", "share of days outside the growth law's fitted range"),
+    "filled": ("1", "share of days with gap-filled forcing"),
+    "paused": ("1", "share of days with growth paused"),
+}
+DAILY = {
+    "length": ("mm", "total length"),
+    "mass": ("mg", "wet mass"),
+    "survival": ("1", "survival"),
+    "bpr_daily": ("mg", "biomass per recruit that reaches predators on the day"),
+    "uv_damage": ("1", "UV damage"),
+    "habitat_temperature": ("degC", "temperature met by krill"),
+}
+POPULATION = {"biomass": ("mg", "total biomass")}
+
+COHORT_ATTRS = {"units": "1", "long_name": "cohort"}
+DAY_ATTRS = {"units": "1", "long_name": "day since recruitment"}
+
+
+def attributes(name: str) -> dict[str, str]:
+    units, long_name = {**TOTALS, **DAILY, **POPULATION}[name]
+    return {"units": units, "long_name": long_name}

@@ -1,0 +1,13 @@
+"""Day length."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def daylight_fraction(day_of_year: ArrayLike, latitude: ArrayLike) -> NDArray[np.float64]:
+    """The share of the 24 hours between sunrise and sunset (Forsythe et al. 1995)."""
+    revolution = 0.2163108 + 2 * np.arctan(0.9671396 * np.tan(0.0086 * (np.asarray(day_of_year) - 186)))
+    declination = np.arcsin(0.39795 * np.cos(revolution))
+    phi = np.radians(np.asarray(latitude, dtype=float))
+    height = np.sin(np.radians(0.8333)) + np.sin(phi) * np.sin(declination)
+    return np.asarray(1 - np.arccos(np.clip(height / (np.cos(phi) * np.cos(declination)), -1, 1)) / np.pi)

@@ -1,0 +1,143 @@
+"""Placing a time axis on the model's calendar, which has 365 days in every year.
+
+A model day is ``365 · year + day of year − 1``; a month number is ``12 · year + month − 1``.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from krillgrid.errors import InputError
+
+Integers = NDArray[np.int64]
+
+MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_MONTH_STARTS = np.cumsum(MONTH_DAYS) - MONTH_DAYS
+_MONTH_OF_DAY = np.repeat(np.arange(12), MONTH_DAYS)
+
+
+def first_day(month_number: ArrayLike) -> Integers:
+    year, month = np.divmod(np.asarray(month_number, dtype=np.int64), 12)
+    return np.asarray(365 * year + _MONTH_STARTS[month])
+
+
+def month_number(day: ArrayLike) -> Integers:
+    year, day_of_year = np.divmod(np.asarray(day, dtype=np.int64), 365)
+    return np.asarray(12 * year + _MONTH_OF_DAY[day_of_year])
+
+
+def _year_month_day(day: ArrayLike) -> tuple[Integers, Integers, Integers]:
+    number = month_number(day)
+    return number // 12, number % 12 + 1, np.asarray(day) - first_day(number) + 1
+
+
+def date_text(day: int) -> str:
+    return "{:04d}-{:02d}-{:02d}".format(*(int(part) for part in _year_month_day(day)))
+
+
+def dates(days: Integers) -> NDArray[Any]:
+    """Model days as NumPy dates, or as no-leap cftime dates in years that pandas cannot always hold."""
+    year, month, day = _year_month_day(days)
+    if year.min() >= 1678 and year.max() <= 2261:
+        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+        return np.asarray(months + (day - 1).astype("timedelta64[D]"), dtype="datetime64[ns]")
+    import cftime
+
+    return np.array([cftime.DatetimeNoLeap(*parts) for parts in zip(year, month, day, strict=True)])
+
+
+def model_days(stamps: Any) -> Integers:
+    """Of a DatetimeIndex or CFTimeIndex. 29 February falls on 1 March; 30-day months are stretched."""
+    month = np.asarray(stamps.month, dtype=np.int64) - 1
+    day = np.asarray(stamps.day, dtype=np.int64) - 1
+    if getattr(stamps, "calendar", None) == "360_day":
+        day = day * MONTH_DAYS[month] // 30
+    return first_day(12 * np.asarray(stamps.year, dtype=np.int64) + month) + day
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """The model days ``start[i] <= day < stop[i]`` for which each step of a variable holds."""
+
+    dim: Hashable | None
+    step: str
+    start: Integers
+    stop: Integers
+
+    @property
+    def dated(self) -> bool:
+        return self.step not in ("constant", "climatology")
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return int(self.start[0]), int(self.stop[-1])
+
+    def steps_on(self, days: Integers) -> Integers:
+        """The step that holds on each day, or −1."""
+        days = days if self.dated else days % 365
+        index = np.searchsorted(self.start, days, side="right") - 1
+        return np.where((index >= 0) & (days < self.stop[index]), index, -1)
+
+    def month_days(self) -> NDArray[np.float64]:
+        """How many days of each step fall in each calendar month."""
+        days = np.arange(*self.span)
+        steps = self.steps_on(days)
+        places = (12 * steps + month_number(days) % 12)[steps >= 0]
+        return np.bincount(places, minlength=12 * self.start.size).reshape(-1, 12).astype(float)
+
+
+def time_axis(variable: xr.DataArray) -> TimeAxis:
+    """The time axis of a standardized variable."""
+    dated = [
+        dim
+        for dim in variable.dims
+        if isinstance(variable.indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex)
+    ]
+    found = dated + [dim for dim in variable.dims if dim == "month"]
+    if len(found) > 1:
+        raise InputError(f"{variable.name} has the time axes {found}; select along all but one of them.")
+    if not found:
+        return TimeAxis(None, "constant", np.array([0]), np.array([365]))
+    if variable.sizes[found[0]] == 0:
+        raise InputError(
+            f"{variable.name} has no steps along {found[0]!r}; check the period that you selected."
+        )
+    if not dated:
+        months = np.asarray(variable["month"], dtype=np.int64) - 1
+        return TimeAxis("month", "climatology", first_day(months), first_day(months + 1))
+    return _dated_axis(str(variable.name), dated[0], variable.indexes[dated[0]].floor("D"))
+
+
+def _dated_axis(name: str, dim: Hashable, stamps: Any) -> TimeAxis:
+    start = model_days(stamps)
+    gaps = np.asarray((stamps[1:] - stamps[:-1]).days if len(stamps) > 1 else [], dtype=np.int64)
+    if (gaps == 0).any():
+        raise InputError(
+            f"{name} has several steps on {date_text(start[np.argmin(gaps)])}, but the models step by days. "
+            f"Average them first, with .resample({dim}='D').mean()."
+        )
+    months = 12 * np.asarray(stamps.year, dtype=np.int64) + np.asarray(stamps.month) - 1
+    if not gaps.size or (np.diff(months).min() == 1 and np.median(gaps) >= 28):
+        return TimeAxis(dim, "monthly", first_day(months), first_day(months + 1))
+
+    usual = int(np.bincount(gaps).argmax())
+    if usual > 31:
+        raise InputError(
+            f"The steps of {name} are {usual} days apart, and it is not clear which days each stands for. Give "
+            f"monthly values: if each stamp starts its interval, use .resample({dim}='MS').ffill()."
+        )
+    if np.mean(np.abs(gaps - usual) <= usual // 8) < 0.5:
+        raise InputError(
+            f"The steps of {name} are irregular, {gaps.min()} to {gaps.max()} days apart. "
+            f"Make monthly means first, with .resample({dim}='MS').mean()."
+        )
+    # A step holds until the next, unless steps are missing in between.
+    adjacent = gaps < 1.5 * usual
+    held = np.append(np.where(adjacent, gaps, usual), gaps[adjacent].max())
+    stop = model_days(stamps + pd.to_timedelta(held, unit="D"))
+    return TimeAxis(dim, "daily" if usual == 1 else f"{usual}-day", start, stop)

@@ -1,0 +1,79 @@
+"""Survival, UV damage, and the mass of those that die."""
+
+from krillgrid.kernels.compile import step
+from krillgrid.kernels.growth import rows_at
+from krillgrid.kernels.layout import LANES, Fate, Floats, Forcing, Lives, Species, Tile, Track
+from krillgrid.kernels.vector_math import exp
+
+# Rows of the array of sums. MASS_DAYS is Σ mass · deaths / Z: times M it is BPR, times F the yield.
+HAZARD, DEATH_MASS, MASS_DAYS, _ALIVE = range(4)
+SUM_ROWS = 4
+
+
+@step
+def accumulate_damage(
+    damage: Floats, scratch: Floats, tile: Tile, forcing: Forcing, species: Species, lives: Lives, cohort: int
+) -> None:
+    """D(t + 1) = D(t) + γ · U(t) · f(t) · exp(−k · z(t))."""
+    timeline, light, uv, daylight = forcing.timeline, forcing.light, tile.uv, tile.daylight
+    first = lives.first[cohort]
+    for lane in range(LANES):
+        damage[0, lane] = 0.0
+    for segment in range(first, lives.stop[cohort]):
+        older, _ = rows_at(timeline.month_number[segment], lives.birth_month[cohort], segment, False)
+        depth = species.day_depth[older, timeline.month[segment]]
+        for lane in range(LANES):
+            scratch[0, lane] = light.damage_rate * exp(-tile.extinction[0, segment, lane] * depth)
+        for date in range(timeline.start[segment], timeline.start[segment + 1]):
+            today, day_of_year = date - timeline.start[first], (date + light.first_day_of_year) % 365
+            before, after, weight = light.before[date], light.after[date], light.weight[date]
+            for lane in range(LANES):
+                noon = uv[0, before, lane] + weight * (uv[0, after, lane] - uv[0, before, lane])
+                dose = scratch[0, lane] * noon * daylight[day_of_year, lane]
+                damage[today + 1, lane] = damage[today, lane] + dose
+
+
+@step
+def survive(fate: Fate, sums: Floats, uv_hazard: float, days: int) -> None:
+    """Fill the fate's survival and days lived, for Z(t) = HAZARD + uv_hazard · D(t)."""
+    survival, lived, damage = fate.survival, fate.lived, fate.damage
+    for lane in range(LANES):
+        survival[0, lane], lived[days, lane] = 1.0, 0.0
+    for today in range(days):
+        for lane in range(LANES):
+            hazard = sums[HAZARD, lane] + (uv_hazard * damage[today, lane] if uv_hazard > 0 else 0.0)
+            alive, spared = survival[today, lane], exp(-hazard)
+            survival[today + 1, lane] = alive * spared
+            lived[today, lane] = alive * (1 - spared) / hazard if hazard != 0 else alive
+    # Summed from the end, so that differences keep their digits when few are left alive.
+    for today in range(days - 1, -1, -1):
+        for lane in range(LANES):
+            lived[today, lane] += lived[today + 1, lane]
+
+
+@step
+def sum_deaths_by_day(sums: Floats, track: Track, steps: int, fate: Fate) -> None:
+    day, mass, survival, lived = track.day, track.mass, fate.survival, fate.lived
+    for lane in range(LANES):
+        sums[DEATH_MASS, lane], sums[MASS_DAYS, lane] = 0.0, 0.0
+    for index in range(steps):
+        for lane in range(LANES):
+            begin, end = int(day[index, lane]), int(day[index + 1, lane])
+            sums[DEATH_MASS, lane] += mass[index, lane] * (survival[begin, lane] - survival[end, lane])
+            sums[MASS_DAYS, lane] += mass[index, lane] * (lived[begin, lane] - lived[end, lane])
+
+
+@step
+def sum_deaths_by_step(sums: Floats, track: Track, steps: int) -> None:
+    """Under a constant hazard, survival is needed only on the days when mass changes."""
+    day, mass = track.day, track.mass
+    for lane in range(LANES):
+        sums[DEATH_MASS, lane], sums[_ALIVE, lane] = 0.0, 1.0
+    for index in range(steps):
+        for lane in range(LANES):
+            alive = exp(-sums[HAZARD, lane] * day[index + 1, lane])
+            sums[DEATH_MASS, lane] += mass[index, lane] * (sums[_ALIVE, lane] - alive)
+            sums[_ALIVE, lane] = alive
+    for lane in range(LANES):
+        hazard = sums[HAZARD, lane]
+        sums[MASS_DAYS, lane] = sums[DEATH_MASS, lane] / hazard if hazard != 0 else 0.0

@@ -1,0 +1,122 @@
+"""A model: growth law, mass law, life history and migration in one frozen bundle."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from krillgrid.errors import InputError
+from krillgrid.models.growth import BertalanffyGrowth, Curve, DailyGrowth, GrowthLaw, MoultGrowth, Quadratic
+from krillgrid.models.mass import MassLaw, mass_law
+from krillgrid.models.migration import SEASONAL_MIGRATION, Migration
+from krillgrid.models.parameters import Parameters, checked_number, number
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedRange(Parameters):
+    """The (lowest, highest) length, temperature and food behind a law. None is no limit."""
+
+    length: tuple[float, float] | None = None
+    temperature: tuple[float, float] | None = None
+    food: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("length", "temperature", "food"):
+            limits = getattr(self, name)
+            if limits is None:
+                continue
+            if np.shape(limits) != (2,):
+                raise InputError(f"The fitted {name} is {limits!r}; give (lowest, highest) or None.")
+            low = checked_number(f"The lowest fitted {name}", limits[0])
+            self._set(name, (low, checked_number(f"The highest fitted {name}", limits[1], above=low)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Parameters):
+    """Everything that a cohort run needs to know about a kind of krill.
+
+    Attributes
+    ----------
+    name, species, references
+        What results say about the model.
+    growth, mass, migration
+        The laws. ``mass`` may be given by name.
+    recruit_age, max_age
+        Years, in whole months.
+    recruit_length
+        mm. None, for a curve, starts on the curve.
+    start_month
+        The month, 1 to 12, whose first day is the cohort's day 1.
+    natural_mortality, background_mortality
+        Predation M and other natural causes m₀, per year.
+    min_length, max_length
+        Length is held between these, in mm.
+    fitted
+        The range outside which a day counts as ``extrapolated``. None if it is not known.
+    based_on
+        The name of the model that this one was derived from. A dataset's defaults for that
+        model apply to this one too.
+    """
+
+    name: str
+    species: str
+    growth: GrowthLaw
+    mass: MassLaw
+    migration: Migration = SEASONAL_MIGRATION
+    recruit_age: float = field(default=0.0, metadata=number("year", least=0))
+    recruit_length: float | None = field(default=None, metadata=number("mm", above=0))
+    max_age: float = field(metadata=number("year", above=0))
+    start_month: int = 1
+    natural_mortality: float = field(metadata=number("year-1", least=0))
+    background_mortality: float = field(default=0.0, metadata=number("year-1", least=0))
+    min_length: float = field(default=2.0, metadata=number("mm", above=0))
+    max_length: float = field(metadata=number("mm", above=0))
+    fitted: FittedRange | None = None
+    references: str = ""
+    based_on: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("mass", mass_law(self.mass))
+        self._require("name", str)
+        self._require("species", str)
+        self._require("growth", MoultGrowth, DailyGrowth, BertalanffyGrowth, Curve)
+        self._require("migration", Migration)
+        self._require("fitted", FittedRange, type(None))
+        if self.start_month not in range(1, 13):
+            raise InputError(f"start_month is {self.start_month!r}; give a month from 1 to 12.")
+        self._set("start_month", int(self.start_month))
+        checked_number("max_age", self.max_age, above=self.recruit_age)
+        checked_number("min_length", self.min_length, above=self.mass.offset)
+        checked_number("max_length", self.max_length, above=self.min_length)
+
+    @property
+    def response(self) -> Quadratic | None:
+        """The quadratic in the growth law, if it has one."""
+        if isinstance(self.growth, MoultGrowth):
+            return self.growth.increment
+        return self.growth.rate if isinstance(self.growth, DailyGrowth) else None
+
+    @property
+    def needs_food(self) -> bool:
+        return self.response is not None and self.response.d != 0
+
+    @property
+    def needs_temperature(self) -> bool:
+        return not isinstance(self.growth, Curve)
+
+    def derive(self, **changes: Any) -> Self:
+        """A copy with some parameters changed, named ``<name>-derived`` unless ``name`` is given.
+
+        A keyword is any field of the model or of its parts. A dict changes fields inside a part.
+
+        >>> model = kg.models.get("wiedenmann2008").derive(tau=0.3, increment={"d": 15})
+        >>> model.name, model.migration.tau, model.growth.increment.d
+        ('wiedenmann2008-derived', 0.3, 15.0)
+        """
+        same_species = changes.get("species", self.species) == self.species
+        lineage = {
+            "name": f"{self.name.removesuffix('-derived')}-derived",
+            "based_on": (self.based_on or self.name) if same_species else "",
+        }
+        return super().derive(**{**lineage, **changes})
