@@ -34,6 +34,7 @@ from krillgrid.io.table_headers import Row, find_header, is_units_row, key, matc
 TableSource = str | os.PathLike[str] | pd.DataFrame
 
 _TOTAL = re.compile(r"(grand |sub-?)?totals?\b.*|.* total|sum:?|all hauls", re.IGNORECASE)
+_TOTAL_OR_MEAN = re.compile(rf"{_TOTAL.pattern}|(mean|average|all):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ class Table:
         *,
         default: str,
         chosen: str | None = None,
-        keyword: str = "units",
+        keyword: str | None = "units",
     ) -> float:
         """The entry of ``factors`` for a column's units: the user's, else the heading's, else the default."""
         known = {key(units): factor for units, factor in factors.items()}
@@ -118,9 +119,10 @@ class Table:
         # "Length (AT, mm)" holds more than its units.
         named = {known[key(part)] for part in [written, *re.split("[,;]", written)] if key(part) in known}
         if len(named) != 1:
+            cure = f"Give them with {keyword}=." if keyword else "Correct the heading."
             raise InputError(
                 f"{self.name}: the units {written!r} of column {column!r} are not known. "
-                f"Give them with {keyword}=. {suggest(written, factors)}"
+                f"{cure} {suggest(written, factors)}"
             )
         return named.pop()
 
@@ -128,14 +130,23 @@ class Table:
         """Where a column is empty, or says NA, NaN, null or the like."""
         return np.array([values.is_blank(cell) for cell in self._cells(column)], dtype=bool)
 
-    def totals(self) -> NDArray[np.bool_]:
-        """The rows that start with "Total" or "Sum"."""
+    def totals(self, column: str | None = None) -> NDArray[np.bool_]:
+        """The rows that start with "Total" or "Sum", or that have those or "Mean" in a given column."""
         firsts = (next((cell for cell in row if cell != ""), "") for row in self.cells)
-        return np.array([bool(_TOTAL.fullmatch(str(cell))) for cell in firsts], dtype=bool)
+        cells = firsts if column is None else self._cells(column)
+        pattern = _TOTAL if column is None else _TOTAL_OR_MEAN
+        return np.array([bool(pattern.fullmatch(str(cell))) for cell in cells], dtype=bool)
 
     def text(self, column: str) -> NDArray[np.object_]:
         """A column as labels, "" where empty. "NA" stays, since it may be a name: see `blank`."""
         return np.array([values.label(cell) for cell in self._cells(column)], dtype=object)
+
+    def labels(self, column: str) -> NDArray[np.object_]:
+        """As `text`, with labels that differ only in case all spelled like the first of them."""
+        spellings: dict[str, str] = {}
+        return np.array(
+            [spellings.setdefault(text.casefold(), text) for text in self.text(column)], dtype=object
+        )
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A column as finite numbers, NaN where blank. Anything else is an error."""
@@ -218,6 +229,10 @@ class Table:
             raise InputError(f"{self.name} has no usable rows{f': {reasons}' if reasons else ''}.")
         if total := sum(map(len, self.left_out.values())):
             warn(f"{self.name}: left out {total} row{'s' * (total > 1)}: {reasons}.")
+
+    def provenance(self) -> dict[str, str | int]:
+        """Attributes that say where a result was read from."""
+        return {"source": self.name, "rows_left_out": sum(map(len, self.left_out.values()))}
 
     @property
     def _line_word(self) -> str:

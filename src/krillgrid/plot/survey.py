@@ -1,0 +1,92 @@
+"""Figures of a survey: its length–mass law, and its biomass by length."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.errors import InputError, suggest
+from krillgrid.plot.style import COLOURS, label, new_axes
+from krillgrid.survey.length_mass import LengthMassFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NORMAL_95 = 1.96
+
+
+def length_mass(fit: LengthMassFit, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the specimens, the fitted law, and the band in which it expects 95% of the masses.
+
+    Parameters
+    ----------
+    fit
+        From `fit_length_mass`.
+    ax
+        The axes to draw on. By default those of a new figure.
+    """
+    ax = new_axes(ax)
+    length, mass = fit.specimens["length"], fit.specimens["mass"]
+    grid = np.linspace(length.values.min(), length.values.max(), 200)
+    fitted = fit.predict(grid)
+    scatter = _NORMAL_95 * fit.sigma * fitted**fit.power
+    ax.scatter(
+        length, mass, s=8, color=COLOURS[0], alpha=0.6, linewidths=0, label=f"{mass.size} krill", zorder=2
+    )
+    mantissa, exponent = f"{fit.a:.2e}".split("e")
+    law = rf"$W = {mantissa} \times 10^{{{int(exponent)}}}\, L^{{{fit.b:.3f}}}$"
+    ax.plot(grid, fitted, color=COLOURS[1], label=law, zorder=3)
+    ax.fill_between(
+        grid,
+        fitted - scatter,
+        fitted + scatter,
+        color=COLOURS[1],
+        alpha=0.15,
+        linewidth=0,
+        label="95% of masses",
+    )
+    ax.set(xlabel=label(length), ylabel=label(mass), ylim=(0, None))
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def biomass_by_length(result: xr.Dataset, variable: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a survey's result by length as bars, with its intervals.
+
+    Parameters
+    ----------
+    result
+        From ``biomass_by_length`` or ``conversion_factors``.
+    variable
+        What to draw, such as ``"cumulative_share"``. By default the biomass, else the conversion factor.
+    ax
+        The axes to draw on. By default those of a new figure.
+    """
+    from matplotlib.ticker import StrMethodFormatter
+
+    choices = [str(name) for name in result if f"{name}_lower" in result and result[name].dims == ("length",)]
+    variable = variable or ("biomass" if "biomass" in result else "conversion_factor")
+    if variable not in choices:
+        raise InputError(
+            f"This is no survey result with {variable!r} by length. {suggest(variable, choices)}"
+        )
+    ax = new_axes(ax)
+    length, width = result["length"], result["length_to"] - result["length_from"]
+    ax.bar(
+        length, result[variable], width, color=COLOURS[5], edgecolor="white", linewidth=0.5, label="Estimate"
+    )
+    level = f"{result.attrs.get('confidence', np.nan) * 100:g}% interval"
+    for name, sources, colour, thickness in (
+        (variable, "net sampling and transects" if f"{variable}_net_lower" in result else "", "black", 0.8),
+        (f"{variable}_net", "net sampling alone", COLOURS[0], 2.5),
+    ):
+        if f"{name}_lower" in result and result[f"{name}_lower"].notnull().any():
+            lower, upper = result[f"{name}_lower"], result[f"{name}_upper"]
+            text = f"{level}, {sources}" if sources else level
+            ax.vlines(length, lower, upper, color=colour, linewidth=thickness, label=text)
+    ax.set(xlabel=label(length), ylabel=label(result[variable]))
+    ax.set_ylim(0, ax.get_ylim()[1] * 1.2)  # Room for the legend.
+    if result[variable].max() > 1000:
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.legend(frameon=False, loc="upper left")
+    return ax

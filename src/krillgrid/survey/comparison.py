@@ -1,0 +1,158 @@
+"""Whether two groups of hauls caught different lengths."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from krillgrid import provenance
+from krillgrid.errors import InputError, suggest, warn
+from krillgrid.io.table_values import label
+from krillgrid.survey.conversion import REFERENCE
+from krillgrid.survey.length_mass import Array
+from krillgrid.survey.samples import samples_of, settled_seed, whole_number
+
+_BLOCK = 1000
+
+
+def compare_hauls(
+    hauls: xr.Dataset,
+    by: str = "type",
+    *,
+    groups: Sequence[object] | None = None,
+    permutations: int = 9999,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Compare the lengths in two groups of hauls, by a Kolmogorov–Smirnov test that permutes whole hauls.
+
+    Krill in one haul are alike, so the textbook test, which takes them as independent, finds differences
+    even between random halves of a survey.
+
+    Parameters
+    ----------
+    hauls
+        From `read_hauls`.
+    by
+        The coordinate that puts hauls into groups, such as routine and target.
+    groups
+        The two of its values to compare, if it has more.
+    permutations
+        The number of random regroupings. If there are no more than that in all, each is used once.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``statistic`` (D), ``p_value``, the textbook ``p_value_independent``, and by ``group`` the
+        ``hauls``, ``krill``, ``mean_length`` and ``cumulative_frequency``.
+
+    Examples
+    --------
+    >>> from krillgrid.io.hauls import read_hauls
+    >>> table = {"haul": range(6), "type": ["routine", "target"] * 3, "40": [9, 2] * 3, "50": [1, 8] * 3}
+    >>> result = compare_hauls(read_hauls(pd.DataFrame(table)))
+    >>> round(float(result["statistic"]), 2), float(result["p_value"])
+    (0.7, 0.1)
+    """
+    from scipy.special import kolmogorov
+
+    permutations, seed = whole_number("permutations", permutations, 1), settled_seed(seed)
+    samples = samples_of(hauls)
+    names, group_of = _two_groups(hauls, by, groups, samples.positions)
+    counts, in_first = samples.counts[group_of >= 0], group_of[group_of >= 0] == 0
+    cumulative = counts.cumsum(axis=1)
+    observed = float(_distance(cumulative, in_first[None, :].astype(float))[0])
+
+    arrangements = math.comb(len(in_first), int(in_first.sum()))
+    exact = arrangements <= permutations
+    blocks = _all_regroupings(in_first) if exact else _random_regroupings(in_first, permutations, seed)
+    as_large = sum(int((_distance(cumulative, block) >= observed - 1e-12).sum()) for block in blocks)
+    p_value = as_large / arrangements if exact else (as_large + 1) / (permutations + 1)
+
+    pooled = np.array([counts[in_first].sum(axis=0), counts[~in_first].sum(axis=0)])
+    krill = pooled.sum(axis=1)
+    textbook = kolmogorov(observed * np.sqrt(krill.prod() / krill.sum()))
+
+    def described(long_name: str, units: str = "1") -> dict[str, str]:
+        return {"units": units, "long_name": long_name}
+
+    return xr.Dataset(
+        {
+            "statistic": ((), observed, described("Kolmogorov–Smirnov distance")),
+            "p_value": ((), p_value, described("p-value from permuting hauls")),
+            "p_value_independent": ((), textbook, described("p-value if krill were independent")),
+            "hauls": ("group", [in_first.sum(), (~in_first).sum()], described("number of hauls with krill")),
+            "krill": ("group", krill, described("number of krill")),
+            "mean_length": ("group", pooled @ samples.lengths / krill, described("mean total length", "mm")),
+            "cumulative_frequency": (
+                ("group", "length"),
+                pooled.cumsum(axis=1) / krill[:, None],
+                described("cumulative share of krill by number"),
+            ),
+        },
+        coords={
+            "group": ("group", np.array(names, dtype=object), {"long_name": by}),
+            "length": ("length", samples.lengths, described("total length", "mm")),
+        },
+        attrs={
+            **provenance.stamp(),
+            "permutations": arrangements if exact else permutations,
+            "test": "exact" if exact else "Monte Carlo",
+            "seed": seed,
+            "references": REFERENCE,
+        },
+    )
+
+
+def _two_groups(
+    hauls: xr.Dataset, by: str, groups: Sequence[object] | None, positions: NDArray[np.intp]
+) -> tuple[list[str], NDArray[np.intp]]:
+    """The names of the groups, and 0, 1 or −1 (neither) for each haul with krill."""
+    choices = [
+        name for name, values in hauls.variables.items() if values.dims == ("haul",) and name != "haul"
+    ]
+    if by not in choices:
+        raise InputError(f"The hauls have no coordinate {by!r} to group by. {suggest(by, choices)}")
+    labels = ["" if pd.isna(value) else label(value) for value in hauls[by].values[positions]]
+    present = sorted(set(labels) - {""})
+    spelling = {name.casefold(): name for name in present}
+    names = present if groups is None else [spelling.get(label(name).casefold(), "") for name in groups]
+    if len(names) != 2 or "" in names or names[0] == names[1]:
+        listed = ", ".join(present[:12]) + ", …" * (len(present) > 12)
+        raise InputError(
+            f"A comparison needs two groups, and the hauls with krill have these values of {by!r}: {listed}. "
+            "Choose two of them with groups=."
+        )
+    if "" in labels:
+        warn(f"{labels.count('')} hauls have no {by!r}, and are left out of the comparison.")
+    for name in names:
+        if labels.count(name) == 1:
+            raise InputError(
+                f"Group {name!r} is a single haul. A comparison needs two or more in each group."
+            )
+    return names, np.array([names.index(name) if name in names else -1 for name in labels], dtype=np.intp)
+
+
+def _distance(cumulative: Array, in_first: Array) -> Array:
+    """The largest gap between the two groups' pooled distributions, for each row of memberships."""
+    first, second = in_first @ cumulative, (1 - in_first) @ cumulative
+    return np.asarray(np.abs(first / first[:, -1:] - second / second[:, -1:]).max(axis=1))
+
+
+def _all_regroupings(in_first: NDArray[np.bool_]) -> Iterator[Array]:
+    choices = combinations(range(len(in_first)), int(in_first.sum()))
+    while chosen := list(islice(choices, _BLOCK)):
+        block = np.zeros((len(chosen), len(in_first)))
+        np.put_along_axis(block, np.array(chosen), 1, axis=1)
+        yield block
+
+
+def _random_regroupings(in_first: NDArray[np.bool_], count: int, seed: int) -> Iterator[Array]:
+    random = np.random.default_rng(seed)
+    for start in range(0, count, _BLOCK):
+        yield random.permuted(np.tile(in_first.astype(float), (min(_BLOCK, count - start), 1)), axis=1)

@@ -1,0 +1,190 @@
+"""The length–mass law W = a·L^b, fitted by generalised nonlinear least squares.
+
+The standard deviation of W is σ·(fitted W)^δ. As in R's ``nlme::gnls`` with ``varPower()``, the solution
+is the fixed point of two steps: weighted least squares for a and b, and maximum likelihood for δ.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from krillgrid.errors import InputError, suggest, warn
+from krillgrid.io.net_samples import MILLIMETRES
+from krillgrid.io.specimens import GRAMS, read_specimens
+from krillgrid.io.tables import TableSource
+from krillgrid.models.mass import MassLaw, PowerLaw
+
+Array = NDArray[np.float64]
+
+FEWEST_MASSES = 10
+FEWEST_LENGTHS = 3
+_MOST_ITERATIONS = 200
+_TOLERANCE = 1e-9
+_ROUNDING = 1e-12
+_BLOCK_CELLS = 50_000  # Blocks of resamples this small stay in the processor's cache.
+_USUAL_EXPONENTS = (2, 5)
+
+
+@dataclass(frozen=True)
+class LengthMassFit:
+    """Wet mass in grams as ``a * length ** b``, for total length in mm.
+
+    Attributes
+    ----------
+    a, b
+        The coefficient and the exponent.
+    power, sigma
+        The standard deviation of a mass is ``sigma * (fitted mass) ** power``.
+    a_error, b_error
+        Standard errors that take the specimens as independent.
+    specimens
+        The krill that were fitted.
+    """
+
+    a: float
+    b: float
+    power: float
+    sigma: float
+    a_error: float
+    b_error: float
+    specimens: xr.Dataset = field(repr=False, compare=False)
+
+    def predict(self, length: ArrayLike) -> Array:
+        """Wet mass in grams at total lengths in mm."""
+        return self.law(length) * GRAMS["mg"]
+
+    @property
+    def law(self) -> MassLaw:
+        """The fit as a mass law for the cohort models, which work in milligrams."""
+        return MassLaw((PowerLaw(self.a / GRAMS["mg"], self.b),), reference="fitted to specimens")
+
+
+def fit_length_mass(specimens: xr.Dataset | TableSource) -> LengthMassFit:
+    """Fit W = a·L^b, with a scatter that grows as a power of the fitted mass (Smith et al. 2023).
+
+    Parameters
+    ----------
+    specimens
+        From `read_specimens`, or a table for it to read. At least 10 krill, of three lengths or more.
+
+    Returns
+    -------
+    LengthMassFit
+        With ``a`` (for grams and millimetres), ``b``, ``power`` and ``sigma``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> length = np.arange(20.0, 60.0)
+    >>> mass = 4e-6 * length**3.2 * np.tile([0.9, 1.1, 1.1, 0.9], 10)
+    >>> round(fit_length_mass(pd.DataFrame({"length": length, "mass": mass})).b, 1)
+    3.2
+    """
+    specimens = _checked(specimens if isinstance(specimens, xr.Dataset) else read_specimens(specimens))
+    length, mass = specimens["length"].values, specimens["mass"].values
+    if len(mass) < FEWEST_MASSES or len(set(length)) < FEWEST_LENGTHS:
+        raise InputError(
+            f"There are too few masses to fit: {len(mass)} krill of {len(set(length))} lengths, where "
+            f"{FEWEST_MASSES} of {FEWEST_LENGTHS} lengths are needed. Use a law such as 'hewitt2004'."
+        )
+    a, b, power = (float(values[0]) for values in solve(length, mass, np.ones((1, len(mass)))))
+    if not b > 0:
+        raise InputError(
+            f"No rising power law fits masses of {mass.min():g}–{mass.max():g} g at {length.min():g}–"
+            f"{length.max():g} mm. Look for mistyped values, or use a published law, such as 'hewitt2004'."
+        )
+    if not _USUAL_EXPONENTS[0] < b < _USUAL_EXPONENTS[1]:
+        warn(
+            f"The fitted exponent is {b:.2f}, where krill have about 3. Look for mistyped masses or lengths."
+        )
+
+    fitted = a * length**b
+    sigma = np.sqrt(np.sum(((mass - fitted) / fitted**power) ** 2) / (len(mass) - 2))
+    gradient = fitted ** (1 - power) * np.array([np.ones_like(length), np.log(length)])
+    log_a_error, b_error = sigma * np.sqrt(np.diag(np.linalg.inv(gradient @ gradient.T)))
+    return LengthMassFit(a, b, power, float(sigma), float(a * log_a_error), float(b_error), specimens)
+
+
+def _checked(specimens: xr.Dataset) -> xr.Dataset:
+    """Specimens in mm and g, also when the user made the Dataset."""
+    for name, factors, units in (("length", MILLIMETRES, "mm"), ("mass", GRAMS, "g")):
+        if name not in specimens or specimens[name].ndim != 1 or specimens[name].dtype.kind not in "fiu":
+            raise InputError(f"The specimens need a number {name!r} for each krill, as from read_specimens.")
+        given = specimens[name].attrs.get("units", units)
+        if given not in factors:
+            raise InputError(f"The specimens' {name} has units {given!r}. {suggest(given, factors)}")
+        values = specimens[name].values * factors[given]
+        if (unusable := ~(np.isfinite(values) & (values > 0))).any():
+            raise InputError(f"A specimen's {name} is {values[unusable][0]}. Keep only positive values.")
+        attrs = {"long_name": name, **specimens[name].attrs, "units": units}
+        specimens = specimens.assign({name: (specimens[name].dims, values, attrs)})
+    return specimens
+
+
+def solve(length: Array, mass: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """a, b and δ for each row of case weights (resample, specimen). NaN where the fit fails."""
+    centre = np.log(length).mean()
+    x = np.log(length) - centre
+    solution = np.full((3, len(weights)), np.nan)
+    block = max(1, _BLOCK_CELLS // len(mass))
+    # A resample that diverges ends as NaN, and is counted by the caller.
+    with np.errstate(all="ignore"):
+        usable = np.flatnonzero(_enough(length, weights))
+        for start in range(0, len(usable), block):
+            rows = usable[start : start + block]
+            solution[:, rows] = _iterate(x, mass, weights[rows])
+        level, b, spread = solution
+        return np.exp(level - b * centre), b, spread / b
+
+
+def _enough(length: Array, weights: Array) -> NDArray[np.bool_]:
+    order = np.argsort(length)
+    present = weights[:, order] > 0
+    firsts = np.unique(length[order], return_index=True)[1]
+    lengths = np.logical_or.reduceat(present, firsts, axis=1).sum(axis=1)
+    return np.asarray((present.sum(axis=1) >= FEWEST_MASSES) & (lengths >= FEWEST_LENGTHS))
+
+
+def _iterate(x: Array, mass: Array, weights: Array) -> Array:
+    """Fit ln(mean) = level + b·x and ln(standard deviation) = constant + spread·x, so δ = spread / b."""
+    powers = np.column_stack([np.ones_like(x), x, x * x])
+    mean_x = (weights @ x) / weights.sum(axis=1)
+    level, b = _weighted_line(weights @ powers, (weights * np.log(mass)) @ powers)
+    current = np.array([level, b, b])
+    solution = np.full_like(current, np.nan)
+    active = np.arange(len(weights))
+    for _ in range(_MOST_ITERATIONS):
+        level, b, spread = current[:, :, None]
+        fitted = np.exp(level + b * x)
+        residual = mass - fitted
+        precision = weights * np.exp(-2 * spread * x)
+
+        slope = precision * fitted
+        information = (slope * fitted) @ powers
+        mean_step = _weighted_line(information, (slope * residual) @ powers)
+
+        # Newton's step on the profile likelihood. Masses that lie on the curve say nothing of δ.
+        total, first, second = ((precision * residual * residual) @ powers).T
+        spread_step = (first / total - mean_x) / (2 * (second / total - (first / total) ** 2))
+        spread_step[total < _ROUNDING**2 * information[:, 0]] = 0
+
+        step = np.array([*mean_step, spread_step])
+        current = current + np.clip(step, -0.5, 0.5)
+        size = np.abs(step).max(axis=0)
+        solution[:, active[size < _TOLERANCE]] = current[:, size < _TOLERANCE]
+        going = size >= _TOLERANCE
+        if not going.any():
+            break
+        if not going.all():
+            active, current, weights, mean_x = active[going], current[:, going], weights[going], mean_x[going]
+    return solution
+
+
+def _weighted_line(moments: Array, products: Array) -> tuple[Array, Array]:
+    """Intercept and slope from the sums of w·(1, x, x²) and of w·y·(1, x)."""
+    w, wx, wxx = moments.T
+    wy, wxy = products.T[:2]
+    slope = (w * wxy - wx * wy) / (w * wxx - wx * wx)
+    return (wy - slope * wx) / w, slope

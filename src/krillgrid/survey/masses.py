@@ -1,0 +1,82 @@
+"""The mass of each length class, in the estimate and in each resample."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from krillgrid.errors import InputError, warn
+from krillgrid.io.specimens import GRAMS
+from krillgrid.io.tables import TableSource
+from krillgrid.models.mass import MASS_LAWS, MassLaw, mass_law
+from krillgrid.survey.length_mass import Array, LengthMassFit, fit_length_mass, solve
+from krillgrid.survey.samples import Samples
+
+LengthMass = str | MassLaw | LengthMassFit | xr.Dataset | TableSource
+
+
+@dataclass(frozen=True)
+class Masses:
+    """Grams by length class, and the specimens to refit, if any."""
+
+    grams: Array
+    attrs: dict[str, str | float | list[float]]
+    specimens: xr.Dataset | None = None
+
+
+def masses_of(length_mass: LengthMass, lengths: Array) -> Masses:
+    if isinstance(length_mass, LengthMassFit):
+        return Masses(length_mass.predict(lengths), _describe(length_mass, "a fit, held fixed"))
+    if isinstance(length_mass, xr.Dataset | pd.DataFrame | os.PathLike) or _is_path(length_mass):
+        assert not isinstance(length_mass, MassLaw)
+        fit = fit_length_mass(length_mass)
+        return Masses(fit.predict(lengths), _describe(fit, "specimens, refitted"), fit.specimens)
+    law = mass_law(length_mass)
+    attrs: dict[str, str | float | list[float]] = {
+        "length_mass": length_mass if isinstance(length_mass, str) else repr(law),
+        "length_mass_reference": law.reference,
+    }
+    return Masses(law(lengths) * GRAMS["mg"], attrs)
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str) and value not in MASS_LAWS and bool(Path(value).suffix)
+
+
+def _describe(fit: LengthMassFit, how: str) -> dict[str, str | float | list[float]]:
+    parameters = {f"length_mass_{name}": getattr(fit, name) for name in ("a", "b", "power", "sigma")}
+    return {"length_mass": how, "length_mass_specimens": fit.specimens["mass"].size, **parameters}
+
+
+def hauls_of_specimens(specimens: xr.Dataset, samples: Samples) -> tuple[NDArray[np.intp], int]:
+    """Each specimen's haul as an index, and the number of further hauls, which have masses only."""
+    if "haul" not in specimens.variables or specimens["haul"].dims != specimens["mass"].dims:
+        raise InputError(
+            "The specimens name no hauls, so they cannot be resampled with them. Name the column with "
+            "read_specimens(haul=...), or hold the law fixed with length_mass=fit_length_mass(specimens)."
+        )
+    names = [str(name) for name in specimens["haul"].values]
+    index = {name.casefold(): position for position, name in enumerate(samples.names)}
+    if len(index) < len(samples.names):
+        raise InputError("Two hauls share a name, so specimens cannot be matched to them. Rename the hauls.")
+    further = sorted({name.casefold(): name for name in names if name.casefold() not in index}.items())
+    if further:
+        warn(
+            f"{len(further)} of the specimens' hauls, such as {further[0][1]!r}, are not among the hauls "
+            f"with lengths, such as {samples.names[0]!r}. They are resampled on their own."
+        )
+    index |= {folded: len(samples.names) + position for position, (folded, _) in enumerate(further)}
+    haul_of = np.array([index[name.casefold()] for name in names], dtype=np.intp)
+    if len(set(haul_of)) == 1:
+        warn("All masses come from one haul, so the intervals leave out the error of the length–mass law.")
+    return haul_of, len(further)
+
+
+def refitted_grams(specimens: xr.Dataset, weights: Array, lengths: Array) -> Array:
+    """Grams by resample and length class, NaN where the fit fails. ``weights`` are by specimen."""
+    a, b, _ = solve(specimens["length"].values, specimens["mass"].values, weights)
+    return np.asarray(np.where(b > 0, a, np.nan)[:, None] * lengths ** b[:, None])

@@ -1,0 +1,163 @@
+"""A survey's mean backscatter and its spatial variance (Jolly & Hampton 1990)."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from krillgrid.errors import InputError, warn
+from krillgrid.io.nasc import read_areas, read_nasc
+from krillgrid.io.table_values import label
+from krillgrid.io.tables import TableSource
+from krillgrid.models.parameters import checked_number
+from krillgrid.survey.length_mass import Array
+
+Nasc = float | xr.Dataset | xr.DataArray | TableSource
+Area = float | Mapping[Any, float] | TableSource | None
+
+# More than the whole Southern Ocean south of 30°S, so an area this large is in other units.
+_LARGEST_AREA = 1.2e8
+
+
+@dataclass(frozen=True)
+class Backscatter:
+    """Mean NASC over an area in km². The error is NaN unless every stratum has two transects."""
+
+    mean: float
+    area: float
+    error: float = np.nan
+    degrees_of_freedom: float = np.nan
+    strata: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def limits(self, confidence: float) -> Array:
+        from scipy.special import stdtrit
+
+        tail = (1 - confidence) / 2
+        return self._shifted(stdtrit(self.degrees_of_freedom, [tail, 1 - tail]))
+
+    def draw(self, random: np.random.Generator, size: int) -> Array:
+        return self._shifted(random.standard_t(self.degrees_of_freedom, size))
+
+    def _shifted(self, errors: Array) -> Array:
+        return np.maximum(self.mean + self.error * errors, 0)
+
+
+def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
+    if isinstance(nasc, xr.DataArray):
+        nasc = nasc.item() if nasc.ndim == 0 else nasc.to_dataset(name="nasc")
+    if isinstance(nasc, str | os.PathLike | pd.DataFrame):
+        nasc = read_nasc(nasc, frequency=frequency)
+    if isinstance(nasc, xr.Dataset):
+        if nasc.attrs.get("frequency_kHz", frequency) != frequency:
+            raise InputError(f"nasc is at {nasc.attrs['frequency_kHz']:g} kHz. Give that as frequency= too.")
+        return _jolly_hampton(_intervals(nasc), area)
+    if not isinstance(nasc, numbers.Real):
+        raise InputError(f"nasc is {nasc!r:.60}; give one mean in m² nmi⁻², or a table of transects.")
+    if nasc < 0:
+        raise InputError(f"nasc is {nasc}, but a negative NASC is impossible. Give m² nmi⁻², not dB.")
+    return Backscatter(checked_number("nasc", nasc), _checked_area("area", area))
+
+
+def _checked_area(name: str, area: object) -> float:
+    if area is None:
+        raise InputError("The survey's area is missing. Give it in km² with area=.")
+    value = checked_number(
+        name, area.item() if isinstance(area, xr.DataArray) and not area.ndim else area, above=0
+    )
+    if value > _LARGEST_AREA:
+        raise InputError(f"{name} is {value:g}, more than the Southern Ocean. Give it in km², not m².")
+    return value
+
+
+def _intervals(nasc: xr.Dataset) -> pd.DataFrame:
+    if "nasc" not in nasc or nasc["nasc"].ndim != 1 or not nasc["nasc"].size:
+        raise InputError("A Dataset given as nasc needs the variable nasc(interval), as from read_nasc.")
+    names = [name for name in ("nasc", "stratum", "transect", "distance", "area") if name in nasc.variables]
+    rows = pd.DataFrame({name: nasc[name].broadcast_like(nasc["nasc"]).values for name in names})
+    if "distance" not in rows:
+        rows["distance"] = 1.0
+    for name, usable in (("nasc", rows["nasc"] >= 0), ("distance", rows["distance"] > 0)):
+        if not (usable & np.isfinite(rows[name])).all():
+            raise InputError(f"An interval's {name} is missing or negative. Drop such intervals first.")
+    for name in {"stratum", "transect"} & set(names):
+        rows[name] = rows[name].map(label)
+    return rows
+
+
+def _jolly_hampton(rows: pd.DataFrame, area: Area) -> Backscatter:
+    areas = _stratum_areas(rows, area)
+    has_transects = "transect" in rows
+    rows = rows.assign(
+        stratum=rows.get("stratum", areas.index[0]),
+        transect=rows.get("transect", ""),
+        integral=rows["nasc"] * rows["distance"],
+    )
+    transects = rows.groupby(["stratum", "transect"])[["integral", "distance"]].sum()
+    strata = pd.DataFrame(
+        [_stratum(transects.loc[[name]]) for name in areas.index],
+        index=areas.index,
+        columns=["nasc", "variance", "transects"],
+    ).assign(area=areas)
+    share = strata["area"] / strata["area"].sum()
+    mean, total_area = float((share * strata["nasc"]).sum()), float(strata["area"].sum())
+
+    lone = strata.index[strata["transects"] < 2]
+    if len(lone):
+        cause = (
+            f"Stratum {lone[0]!r} has a single transect" if has_transects else "nasc has no transect column"
+        )
+        warn(f"{cause}, so the spatial variance is unknown and the intervals are for net sampling only.")
+        return Backscatter(mean, total_area, strata=strata)
+    parts = share**2 * strata["variance"]
+    freedom = strata["transects"] - 1
+    # Satterthwaite's approximation, which is n − 1 for one stratum.
+    effective = parts.sum() ** 2 / (parts**2 / freedom).sum() if parts.any() else freedom.sum()
+    return Backscatter(mean, total_area, float(np.sqrt(parts.sum())), float(effective), strata)
+
+
+def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
+    """The mean, its variance, and the number of transects."""
+    n = len(transects)
+    weight = transects["distance"] / transects["distance"].mean()
+    density = transects["integral"] / transects["distance"]
+    mean = (weight * density).sum() / n
+    return mean, (weight**2 * (density - mean) ** 2).sum() / (n * (n - 1)) if n > 1 else np.nan, n
+
+
+def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
+    """km² by stratum: from the keyword, else from the table's own column."""
+    names = sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
+    if isinstance(area, str | os.PathLike | pd.DataFrame):
+        area = read_areas(area)
+    if area is None and "area" in rows:
+        area = _areas_in(rows.assign(stratum=rows.get("stratum", names[0])))
+    if not isinstance(area, Mapping | pd.Series):
+        if len(names) > 1:
+            raise InputError(
+                f"nasc has {len(names)} strata, and each needs its area in km², as in "
+                f"area={{{names[0]!r}: ..., {names[1]!r}: ...}} or in a column 'area'."
+            )
+        return pd.Series({names[0]: _checked_area("area", area)})
+    given = {label(name).casefold(): value for name, value in area.items()}
+    if len(given) != len(area) or set(given) != {name.casefold() for name in names}:
+        have = f"the strata {', '.join(names)}" if "stratum" in rows else "no stratum column"
+        raise InputError(
+            f"area is given for {', '.join(label(name) for name, _ in area.items())}, but nasc has {have}. "
+            "Give one area for each stratum that has transects."
+        )
+    return pd.Series({name: _checked_area(f"The area of {name!r}", given[name.casefold()]) for name in names})
+
+
+def _areas_in(rows: pd.DataFrame) -> dict[Any, float]:
+    areas = rows.groupby("stratum")["area"]
+    if (differing := areas.nunique() > 1).any():
+        raise InputError(
+            f"The column of areas varies within {differing.idxmax()!r}. Give each row the area of its whole "
+            "stratum, or give area=."
+        )
+    return areas.first().to_dict()
