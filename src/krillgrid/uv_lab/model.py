@@ -44,7 +44,7 @@ class LabModel(Parameters):
         return 365 * self.background_mortality_per_day
 
     def uv_model(self, *, damage_rate: float) -> UVModel:
-        """The ``uv_model`` of the cohort methods, for a γ that you fix (the paper's is 1.88). It holds no m₀."""
+        """The ``uv_model`` of the cohort methods, for a γ that you fix (the paper's is 1.88)."""
         rate = checked_number("damage_rate", damage_rate, above=0)
         return UVModel(mortality_per_damage=self.uv_coefficient / rate, damage_rate=rate)
 
@@ -161,7 +161,7 @@ def check_light(intensity: ArrayLike, lit_share: ArrayLike) -> None:
     for level in np.unique(intensity):
         if not 0 <= level <= BRIGHTEST_LAMP:
             raise InputError(
-                f"intensity is {level:g}, but lamps give 0 to {BRIGHTEST_LAMP:g} W m-2. Divide mW m-2 by 1000."
+                f"intensity is {level:g}, outside 0 to {BRIGHTEST_LAMP:g} W m-2. Divide mW m-2 by 1000."
             )
     for share in np.unique(lit_share):
         if not 0 <= share <= 1:

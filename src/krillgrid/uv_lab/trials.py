@@ -135,6 +135,6 @@ def _check_tanks(trial: pd.DataFrame, table: Table, heading: Mapping[str, str]) 
         )
     if (lost := (trial["alive"] < left).to_numpy()).any():
         warn(
-            f"{table.name}: on {lost.sum()} row(s), first at {table.lines[lost][0]}, fewer are alive than the day "
+            f"{table.name}: on {lost.sum()} row(s) fewer are alive than the day "
             "before left. They count as removed alive. Check that alive is counted at the start of the day."
         )
