@@ -43,7 +43,7 @@ def test_the_fit_maximises_the_likelihood_written_out_plainly(name):
     found = uv_lab.fit(TRIAL, likelihood=name)
     plain = minimize(
         lambda x: -plain_log_likelihood(*np.exp(x), name == "printed"),
-        [-4, 0],
+        [-4, -1],
         method="Nelder-Mead",
         tol=1e-6,
     )
