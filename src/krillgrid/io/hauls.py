@@ -178,6 +178,7 @@ def _wide_counts(
     for column in table.columns:
         if _RANGE_HEADING.fullmatch(column):
             raise InputError(f"{table.name}: column {column!r} is a range. Head it with one length in mm.")
+    _check_neighbours(table, columns)
     headings = [match for column in columns if (match := _LENGTH_HEADING.fullmatch(column))]
     lengths = np.array(
         [
@@ -207,3 +208,12 @@ def _wide_counts(
             "Fill them in, or remove their hauls if those counts are unknown."
         )
     return table, lengths[None, :], np.nan_to_num(counts)
+
+
+def _check_neighbours(table: Table, lengths: list[str]) -> None:
+    """A mistyped heading among the lengths would drop its krill without a word."""
+    first, last = table.columns.index(lengths[0]), table.columns.index(lengths[-1])
+    for position in range(max(first - 1, 1), min(last + 2, len(table.columns))):
+        column = table.columns[position]
+        if column not in lengths and (first < position < last or re.search(r"\d", column)):
+            warn(f"{table.name}: the heading {column!r} is not a length, so that column adds no krill.")

@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from krillgrid.errors import InputError, suggest
+from krillgrid.errors import InputError, suggest, warn
 from krillgrid.io.table_headers import Row, find_header, key
 from krillgrid.io.table_values import tidy
 
@@ -67,6 +67,9 @@ def _decode(name: str, content: bytes, encoding: str | None) -> str:
         except LookupError:
             raise InputError(f"encoding={codec!r} is not known. Try 'utf-8', 'cp1252' or 'cp1251'.") from None
         if "\0" not in text:
+            # Western words hold an accent or two. A run of them is another script, or damaged UTF-8.
+            if codec != candidates[0] and (odd := re.search("[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text)):
+                warn(f"{name} is read as cp1252, which gives {odd[0]!r}. Name its code page with encoding=.")
             return text
     raise InputError(
         f"{name} is not an .xlsx workbook, nor text in {' or '.join(candidates)}. "
@@ -101,20 +104,20 @@ def _filled(rows: Iterable[tuple[int, Iterable[object]]]) -> Iterator[Row]:
             yield line, cells
 
 
-def _fitness(text: str, separator: str, expected: Collection[str]) -> tuple[bool, int]:
-    """Whether a separator splits most rows, then how many expected names it brings out."""
+def _fitness(text: str, separator: str, expected: Collection[str]) -> tuple[int, bool]:
+    """How many expected names a separator brings out, then whether it splits most rows."""
     rows: list[Row] = []
     with suppress(csv.Error):  # Judge by the rows so far. If this separator wins, the error comes again.
         rows.extend(islice(_split(text[:200_000], separator), _SAMPLED_ROWS))
     if not rows:
-        return False, 0
+        return 0, False
     header, score = find_header(rows, expected)
     widths = [len(cells) for _, cells in rows[header:]]
     if separator == " ":
         # Spaces occur in names too, so they must give a perfect grid and be the only candidate.
         others = any(other in str(cell) for cell in rows[header][1] for other in _SEPARATORS[:-1])
-        return (True, score) if len(set(widths)) == 1 and widths[0] > 1 and not others else (False, 0)
-    return widths[0] > 1 and 2 * sum(width > 1 for width in widths) >= len(widths), score
+        return (score, True) if len(set(widths)) == 1 and widths[0] > 1 and not others else (0, False)
+    return score, widths[0] > 1 and 2 * sum(width > 1 for width in widths) >= len(widths)
 
 
 def _read_workbook(

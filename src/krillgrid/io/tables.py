@@ -150,7 +150,9 @@ class Table:
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A column as finite numbers, NaN where blank. Anything else is an error."""
-        codes, distinct = pd.factorize(self._cells(column))
+        # As text, because True and 1 would otherwise be taken for the same value.
+        cells = [str(cell) if isinstance(cell, bool) else cell for cell in self._cells(column)]
+        codes, distinct = pd.factorize(np.array(cells, dtype=object))
         parsed = np.full(len(distinct), np.nan)
         mark = None
         for code, cell in enumerate(distinct):

@@ -20,7 +20,7 @@ Array = NDArray[np.float64]
 
 FEWEST_MASSES = 10
 FEWEST_LENGTHS = 3
-_MOST_ITERATIONS = 200
+_MOST_ITERATIONS = 1000
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-12
 _BLOCK_CELLS = 50_000  # Blocks of resamples this small stay in the processor's cache.
