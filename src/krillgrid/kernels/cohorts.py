@@ -9,6 +9,8 @@ from krillgrid.kernels.compile import kernel, step
 from krillgrid.kernels.gaps import load_tile
 from krillgrid.kernels.layout import (
     LANES,
+    LOGISTIC_MOULTS,
+    POWER_MOULTS,
     Fate,
     Flags,
     Floats,
@@ -34,6 +36,7 @@ class Workspace(NamedTuple):
     scratch: Floats
     sums: Floats
     counts: Floats
+    decay: Floats  # (scenario, day + 2) survival under a constant hazard, then that hazard
     wanted: Flags  # (lane) a real cell, whose life is known in this scenario
     current: Integers  # (lane) the step that holds on the day being written
 
@@ -74,6 +77,7 @@ def run_cohorts(
         zeros(growth.SCRATCH_ROWS),
         zeros(mortality.SUM_ROWS),
         zeros(trust.COUNT_ROWS),
+        np.full((scenarios.order.size, days + 2), np.nan),
         flags(),
         np.zeros(LANES, np.int64),
     )
@@ -95,6 +99,7 @@ def _run(
     counted: bool,
 ) -> None:
     tile, terms, track, fate, sums = work.tile, work.terms, work.track, work.fate, work.sums
+    in_step = species.law.kind != POWER_MOULTS and species.law.kind != LOGISTIC_MOULTS
     for offset in range(0, cells.size, LANES):
         # The last tile repeats its last cell, so that every cell goes through the same instructions.
         for lane in range(LANES):
@@ -135,7 +140,7 @@ def _run(
                     if lit:
                         mortality.sum_deaths_by_day(sums, track, steps, fate)
                     else:
-                        mortality.sum_deaths_by_step(sums, track, steps)
+                        mortality.sum_deaths_by_step(sums, track, steps, work.decay[scenario], in_step)
                     _write_totals(out, work, lives, cohort, scenario, scenarios.fishing[scenario], lit, days)
                     if daily:
                         _write_days(

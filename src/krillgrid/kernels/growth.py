@@ -25,6 +25,7 @@ from krillgrid.kernels.layout import (
     Tile,
     Track,
 )
+from krillgrid.kernels.vector_math import exp
 
 # Rows of the scratch array that carries each lane's state through a life.
 _SURROUNDINGS, _RATE, _NEXT_RATE, _DAYS_LEFT, _TO_MOULT, _UNKNOWN = range(6)
@@ -220,5 +221,8 @@ def trace(
 def weigh(track: Track, law: Mass, steps: int) -> None:
     length, mass = track.length, track.mass
     for index in range(steps):
+        # Two short loops overlap in the processor better than one long one.
         for lane in range(LANES):
-            mass[index, lane] = laws.wet_mass(law, length[index, lane])
+            mass[index, lane] = laws.log_wet_mass(law, length[index, lane])
+        for lane in range(LANES):
+            mass[index, lane] = exp(mass[index, lane])

@@ -48,10 +48,10 @@ def within_limits(law: Law, length: float) -> float:
 
 
 @formula
-def wet_mass(law: Mass, length: float) -> float:
+def log_wet_mass(law: Mass, length: float) -> float:
     s = law.scale * (length - law.offset)
     log_coefficient, exponent = law.log_coefficient[0], law.exponent[0]
     for piece in range(1, 4):
         log_coefficient = law.log_coefficient[piece] if s >= law.start[piece] else log_coefficient
         exponent = law.exponent[piece] if s >= law.start[piece] else exponent
-    return exp(log_coefficient + exponent * log(s))
+    return log_coefficient + exponent * log(s)

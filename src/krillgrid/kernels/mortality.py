@@ -1,6 +1,8 @@
 """Survival, UV damage, and the mass of those that die."""
 
-from krillgrid.kernels.compile import step
+import numpy as np
+
+from krillgrid.kernels.compile import formula, step
 from krillgrid.kernels.growth import rows_at
 from krillgrid.kernels.layout import LANES, Fate, Floats, Forcing, Lives, Species, Tile, Track
 from krillgrid.kernels.vector_math import exp
@@ -64,16 +66,39 @@ def sum_deaths_by_day(sums: Floats, track: Track, steps: int, fate: Fate) -> Non
 
 
 @step
-def sum_deaths_by_step(sums: Floats, track: Track, steps: int) -> None:
-    """Under a constant hazard, survival is needed only on the days when mass changes."""
-    day, mass = track.day, track.mass
+def sum_deaths_by_step(sums: Floats, track: Track, steps: int, decay: Floats, in_step: bool) -> None:
+    """Under a constant hazard, survival is needed only on the days when mass changes.
+
+    If all lanes have one hazard, it is looked up in `decay`, whose last place says which hazard it
+    was made for. With `in_step`, all lanes change on the same days. Every way gives the same bits.
+    """
+    day, mass, hazard = track.day, track.mass, sums[HAZARD, 0]
+    shared = True
     for lane in range(LANES):
         sums[DEATH_MASS, lane], sums[_ALIVE, lane] = 0.0, 1.0
+        shared &= sums[HAZARD, lane] == hazard
+    if shared and decay[-1] != hazard:
+        for today in range(decay.size - 1):
+            decay[today] = exp(-hazard * today)
+        decay[-1] = hazard
+
     for index in range(steps):
-        for lane in range(LANES):
-            alive = exp(-sums[HAZARD, lane] * day[index + 1, lane])
-            sums[DEATH_MASS, lane] += mass[index, lane] * (sums[_ALIVE, lane] - alive)
-            sums[_ALIVE, lane] = alive
+        if shared and in_step:
+            dying = decay[int(day[index, 0])] - decay[int(day[index + 1, 0])]
+            for lane in range(LANES):
+                sums[DEATH_MASS, lane] += mass[index, lane] * dying
+        elif shared:
+            for lane in range(LANES):
+                _die(sums, lane, mass[index, lane], decay[np.uint32(day[index + 1, lane])])
+        else:
+            for lane in range(LANES):
+                _die(sums, lane, mass[index, lane], exp(-sums[HAZARD, lane] * day[index + 1, lane]))
     for lane in range(LANES):
         hazard = sums[HAZARD, lane]
         sums[MASS_DAYS, lane] = sums[DEATH_MASS, lane] / hazard if hazard != 0 else 0.0
+
+
+@formula
+def _die(sums: Floats, lane: int, mass: float, alive: float) -> None:
+    sums[DEATH_MASS, lane] += mass * (sums[_ALIVE, lane] - alive)
+    sums[_ALIVE, lane] = alive
