@@ -1,0 +1,153 @@
+"""Joining the files of a series in time, without reading them and without a task for each."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.core import indexing
+
+from krillgrid.errors import InputError
+from krillgrid.forcing.dates import find_time, holds_dates, interval_starts
+from krillgrid.forcing.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.notes import Notes
+from krillgrid.forcing.quantities import QUANTITIES
+from krillgrid.forcing.temporal import with_dates
+
+_COVERAGE = (
+    ("time_coverage_start", "time_coverage_end"),
+    ("start_time", "stop_time"),
+    ("start_date", "end_date"),
+)
+
+
+def stack_files(files: Sequence[tuple[str, xr.Dataset]], notes: Notes) -> xr.Dataset:
+    """Named datasets of the same quantities as one, in the order given. A lone file is dated likewise."""
+    name, first = files[0]
+    field = next(quantity for quantity in QUANTITIES if quantity in first)
+    has_axis = find_time(first, first[field].dims) or "month" in first[field].dims
+    if len(files) == 1 and (has_axis or _stated_date(first, notes) is None):
+        return first
+    parts = [_dated(label, ds, field, notes) for label, ds in files]
+    first, dates = parts[0]
+    dim = dates.dims[0]
+    for (label, _), (ds, others) in zip(files[1:], parts[1:], strict=True):
+        if others.dims != dates.dims or type(others.values[0]) is not type(dates.values[0]):
+            raise InputError(f"{label} and {name} have different calendars or time axes. Open them apart.")
+        if not _same_grid(first, ds, field, dim):
+            raise InputError(f"{label} has another grid or other depths than {name}. Open them apart.")
+
+    lengths = [len(own) for _, own in parts]
+    moving = {
+        key: _stacked([ds.variables[key] for ds, _ in parts], dim, lengths)
+        for key, variable in first.data_vars.items()
+        if (dim in variable.dims or key in QUANTITIES)
+        and all(key in ds and ds.variables[key].dims == variable.dims for ds, _ in parts)
+    }
+    fixed = first.drop_dims(dim, errors="ignore").drop_vars([dim, *moving], errors="ignore")
+    fixed.attrs = {key: value for key, value in fixed.attrs.items() if key not in sum(_COVERAGE, ())}
+    if len(files) > 1:
+        notes.add(f"{len(files)} files were joined in time.")
+    values = np.concatenate([own.values for _, own in parts])
+    return fixed.assign_coords({dim: (dim, values, dates.attrs)}).assign(moving)
+
+
+def _dated(label: str, ds: xr.Dataset, field: str, notes: Notes) -> tuple[xr.Dataset, xr.Variable]:
+    if "month" in ds[field].dims:
+        return ds, ds.variables["month"]
+    found = find_time(ds, ds[field].dims)
+    if found is not None and found[1] in ds.variables:
+        ds = with_dates(ds, *found, notes)
+        return ds, ds.variables[found[0]]
+    scalar = ds.variables.get("time")
+    if scalar is not None and scalar.size == 1 and holds_dates(scalar):
+        axis = xr.Dataset(coords={"time": ("time", scalar.values.reshape(1), scalar.attrs)})
+        if (bounds := scalar.attrs.get("bounds")) in ds.variables:
+            axis[bounds] = (("time", "ends"), ds[bounds].values.reshape(1, -1))
+        dates = with_dates(axis, "time", "time", notes).variables["time"]
+        return ds.drop_vars([bounds], errors="ignore"), dates
+    stated = _stated_date(ds, notes)
+    if stated is None:
+        raise InputError(
+            f"{label} carries no date: it has neither a time axis nor the attributes time_coverage_start and "
+            "time_coverage_end. Join such files with xarray, and assign their dates."
+        )
+    return ds, stated
+
+
+def _stated_date(ds: xr.Dataset, notes: Notes) -> xr.Variable | None:
+    """The start of the one step that a satellite composite describes in its attributes."""
+    for start, end in _COVERAGE:
+        try:
+            lower, upper = (
+                pd.to_datetime([str(ds.attrs[k])], utc=True).tz_localize(None) for k in (start, end)
+            )
+        except (KeyError, ValueError):
+            continue
+        days = (upper - lower).days[0]
+        if days <= 33:
+            notes.add(f"The dates come from the attributes {start} and {end}.")
+            return xr.Variable("time", interval_starts(lower.to_numpy(), upper.to_numpy()))
+        opening, closing = lower + pd.Timedelta(days=1), upper - pd.Timedelta(days=2)
+        if days > 366 and opening.month[0] == closing.month[0]:
+            return xr.Variable("time", opening.to_numpy(), {"climatology": start})
+    return None
+
+
+def _same_grid(one: xr.Dataset, other: xr.Dataset, field: str, dim: Any) -> bool:
+    sizes = [{key: n for key, n in ds.variables[field].sizes.items() if key != dim} for ds in (one, other)]
+    if list(sizes[0].items()) != list(sizes[1].items()):
+        return False
+    positions = [found.name for found in (find_latitude(one), find_longitude(one)) if found is not None]
+    for name in {*positions, *(key for key in sizes[0] if key in one.variables)}:
+        if name not in other.variables:
+            return False
+        ours, theirs = one.variables[name], other.variables[name]
+        if dim in ours.dims:
+            continue
+        # One row tells curvilinear grids apart.
+        a, b = (v[len(v) // 2].values if v.ndim > 1 else v.values for v in (ours, theirs))
+        if not (
+            np.allclose(a, b, atol=1e-4, equal_nan=True) if a.dtype.kind == "f" else np.array_equal(a, b)
+        ):
+            return False
+    return True
+
+
+def _stacked(parts: list[xr.Variable], dim: Any, lengths: list[int]) -> xr.Variable:
+    dims = parts[0].dims if dim in parts[0].dims else (dim, *parts[0].dims)
+    sizes = {**parts[0].sizes, dim: sum(lengths)}
+    array = _Stacked(parts, dim, lengths, {key: sizes[key] for key in dims})
+    return xr.Variable(dims, indexing.LazilyIndexedArray(array), parts[0].attrs)
+
+
+class _Stacked(xr.backends.BackendArray):
+    def __init__(
+        self, parts: list[xr.Variable], dim: Any, lengths: list[int], sizes: Mapping[Any, int]
+    ) -> None:
+        self.parts, self.dim, self.dims = parts, dim, tuple(sizes)
+        self.starts = np.cumsum([0, *lengths])
+        self.shape, self.dtype = tuple(sizes.values()), np.result_type(*{part.dtype for part in parts})
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        single = tuple(axis for axis, k in enumerate(key) if not isinstance(k, slice) and np.ndim(k) == 0)
+        keys = {
+            d: slice(k, k + 1) if axis in single else k
+            for axis, (d, k) in enumerate(zip(self.dims, key, strict=True))
+        }
+        chosen = [np.arange(size)[k] for size, k in zip(self.shape, keys.values(), strict=True)]
+        values = np.empty([index.size for index in chosen], self.dtype)
+        axis = self.dims.index(self.dim)
+        files = np.searchsorted(self.starts, chosen[axis], side="right") - 1
+        for file in np.unique(files) if values.size else ():
+            here = np.flatnonzero(files == file)
+            steps = chosen[axis][here] - self.starts[file]
+            own = slice(steps[0], steps[-1] + 1) if (np.diff(steps) == 1).all() else steps
+            block = self.parts[file].isel({**keys, self.dim: own}, missing_dims="ignore").values
+            values[(slice(None),) * axis + (here,)] = block
+        return values.squeeze(single)
