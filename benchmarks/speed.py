@@ -111,9 +111,8 @@ def main() -> None:
         "richerson2018-macrura-vb",
     ):
         print(f"{model:26}{microseconds(model=model)[0]:7.2f}")
-    print(
-        f"{'with 10 values of F':26}{microseconds(scenarios=kg.scenarios(fishing_mortality=np.arange(10) / 10))[0]:7.2f}"
-    )
+    fished = kg.scenarios(fishing_mortality=np.arange(10) / 10)
+    print(f"{'with 10 values of F':26}{microseconds(scenarios=fished)[0]:7.2f}")
     print(f"{'with UV':26}{microseconds(scenarios=kg.scenarios(uv_sensitivity=0.001))[0]:7.2f}")
 
     lazy = ds.chunk(cell=-(-ds.sizes["cell"] // 8)).krill.bpr(

@@ -1,15 +1,43 @@
-"""``ds.krill``."""
+"""``.krill`` on datasets and arrays."""
 
 import xarray as xr
 
 from krillgrid.binding import Accessor, method
-from krillgrid.cohort import operators
-from krillgrid.survey import biomass, comparison, conversion
+from krillgrid.cohort import operators, population
+from krillgrid.cohort.check import check
+from krillgrid.forcing import regions
+from krillgrid.plot import cohorts as cohort_plots
+from krillgrid.plot import survey as survey_plots
+from krillgrid.survey import comparison, conversion
+from krillgrid.survey.biomass import biomass_by_length
+
+
+class Plots(Accessor):
+    """Figures of results. Each takes ``ax=`` and returns the axes."""
+
+    growth = method(cohort_plots.growth)
+    bpr = method(cohort_plots.bpr)
+    biomass_anomaly = method(cohort_plots.biomass_anomaly)
+    biomass_by_length = method(survey_plots.biomass_by_length)
+
+
+@xr.register_dataarray_accessor("krill")  # type: ignore[no-untyped-call]
+class KrillArrayAccessor(Accessor):
+    """What applies to arrays and datasets alike."""
+
+    regional_mean = method(regions.regional_mean)
+    cut_to_box = method(regions.cut_to_box)
+
+    @property
+    def plot(self) -> Plots:
+        return Plots(self._data)
 
 
 @xr.register_dataset_accessor("krill")  # type: ignore[no-untyped-call]
-class KrillAccessor(Accessor):
+class KrillAccessor(KrillArrayAccessor):
     """Krill models on forcing, and survey estimates on net hauls."""
+
+    check = method(check)
 
     bpr = method(operators.bpr)
     summary = method(operators.summary)
@@ -18,7 +46,9 @@ class KrillAccessor(Accessor):
     simulate = method(operators.simulate)
     habitat_temperature = method(operators.habitat_temperature)
     uv_damage = method(operators.uv_damage)
+    biomass = method(population.biomass)
+    population_by_length = method(population.population_by_length)
 
     conversion_factors = method(conversion.conversion_factors)
-    biomass_by_length = method(biomass.biomass_by_length)
+    biomass_by_length = method(biomass_by_length)
     compare_hauls = method(comparison.compare_hauls)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from krillgrid._version import __version__
+from krillgrid.cli import demo, inspect, models, survey
 from krillgrid.errors import InputError
 
-COMMANDS: list[ModuleType] = []
+COMMANDS: list[ModuleType] = [demo, inspect, models, survey]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -79,7 +79,7 @@ def _is_core(dim: Hashable, plan: Plan) -> bool:
 
 
 def _inputs(plan: Plan, summed: bool) -> dict[str, xr.Variable]:
-    """Bare variables, in an order that makes ``apply_ufunc`` lay its axes out as (cohort, scenario, *cells)."""
+    """Bare variables, ordered so that ``apply_ufunc`` lays its axes out as (cohort, scenario, *cells)."""
     years = xr.Variable("cohort", plan.years)
     inputs = {
         "cohort": years,
@@ -96,14 +96,14 @@ def _inputs(plan: Plan, summed: bool) -> dict[str, xr.Variable]:
         # Each variable has its own steps and layers, so each needs its own names for them.
         core = {LAYER: f"_{name}_layer", step: f"_{name}_step"}
         variable = _renamed(field.variable, core)
-        variable = variable.set_dims({**{dim: 1 for dim in core.values()}, **variable.sizes})
+        variable = variable.set_dims({**{dim: 1 for dim in core.values()}, **variable.sizes})  # type: ignore[no-untyped-call]
         inputs[name] = variable.transpose(..., *core.values())
     if summed:
         for name, variable in inputs.items():
             if name not in (*plan.axes, "scenario"):
                 variable = _renamed(variable, {"cohort": _SUMMED})
-                inputs[name] = variable.set_dims({_SUMMED: plan.years.size, **variable.sizes})
-        inputs["cohort"] = inputs["cohort"].set_dims({"cohort": 1, _SUMMED: plan.years.size})
+                inputs[name] = variable.set_dims({_SUMMED: plan.years.size, **variable.sizes})  # type: ignore[no-untyped-call]
+        inputs["cohort"] = inputs["cohort"].set_dims({"cohort": 1, _SUMMED: plan.years.size})  # type: ignore[no-untyped-call]
     return inputs
 
 

@@ -92,7 +92,7 @@ class CohortBlock:
         return Columns(plain(array).reshape(*array.shape[:split], -1), column)
 
     def _check(self, fields: dict[str, Columns], cells: int) -> Flags:
-        """Refuse impossible values, and find the cells that have all the forcing that every scenario needs."""
+        """Refuse impossible values, and find the cells that have the forcing that all scenarios need."""
         at_sea = np.ones(cells, bool)
         for name, (values, column) in fields.items():
             if name in self.axes:
@@ -155,8 +155,9 @@ class CohortBlock:
             _refuse_unfed_recruits(fields["food"], cells, int((schedule.start - schedule.birth)[fits].min()))
 
         def by_cohort(name: str, default: float, scale: float = 1.0) -> Floats:
-            values = fields[name].values[:, fields[name].column] / scale if name in fields else default
-            return plain(np.broadcast_to(values, (fits.size, fields["max_age"].column.size)))
+            values, column = fields.get(name, Columns(np.full((1, 1), default), cells))
+            values = values[:, column] if values.shape[1] > 1 else values
+            return plain(np.broadcast_to(values / scale, (fits.size, fields["max_age"].column.size)))
 
         starts = forcing.timeline.start
         age_days = np.round(np.nan_to_num(schedule.start - schedule.birth) * 365 / 12).astype(np.int64)
@@ -184,8 +185,8 @@ def _refuse_unfed_recruits(food: Columns, cells: Integers, recruit_month: int) -
     first_fed = np.isfinite(food.values[0]).argmax(axis=0)[food.column[cells]].max()
     if first_fed - recruit_month >= 12:
         raise InputError(
-            f"food has no value before age_month {first_fed + 1}, but krill recruit in month {recruit_month + 1} "
-            "of age. Raise recruit_age, or pass another food."
+            f"food has no value before age_month {first_fed + 1}, but krill recruit in month "
+            f"{recruit_month + 1} of age. Raise recruit_age, or pass another food."
         )
 
 

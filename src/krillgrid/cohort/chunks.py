@@ -54,7 +54,8 @@ def require_memory(result_bytes: int) -> None:
     free = _free_memory()
     if result_bytes > free / 2:
         raise InputError(
-            f"This run would take {result_bytes / 1e9:,.1f} GB, over half of the {free / 1e9:,.1f} GB of free memory. "
+            f"This run would take {result_bytes / 1e9:,.1f} GB, "
+            f"over half of the {free / 1e9:,.1f} GB of free memory. "
             "Chunk the forcing, as in ds.chunk().krill.simulate(), and write the result with kg.save; "
             "or ask for fewer cohorts or scenarios."
         )

@@ -200,7 +200,8 @@ def _select_labels(field: xr.DataArray, name: str, dim: Hashable, wanted: xr.Dat
         positions = single.get_indexer(labels.astype(np.float32)) if single.is_unique else positions
     if (positions < 0).any():
         raise InputError(
-            f"{name} does not have {dim}={labels[positions < 0].tolist()[0]!r} exactly once, as the forcing does. "
+            f"{name} does not have {dim}={labels[positions < 0].tolist()[0]!r} exactly once, "
+            "as the forcing does. "
             "Give it the same labels, or put the two on one grid with kg.combine_forcing."
         )
     return field.isel({dim: positions if wanted.ndim else positions[0]})

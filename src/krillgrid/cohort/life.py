@@ -171,13 +171,14 @@ def no_fit_error(schedule: Schedule, record: Span | None, years: NDArray[np.int6
     month = int(schedule.start[shortest] % 12) + 1
     found = (
         f"The forcing runs from {date_text(record[0])} to {date_text(record[1] - 1)} "
-        f"({(record[1] - record[0]) / 365:.1f} years), and a life takes {life:g} years from the first of month {month}"
+        f"({(record[1] - record[0]) / 365:.1f} years), "
+        f"and a life takes {life:g} years from the first of month {month}"
     )
     if years is not None:
         return InputError(
-            f"{found}, so none of the cohorts {years.tolist()} fits. Leave cohorts out to run all that do."
+            f"{found}, so none of the cohorts {years.tolist()} fits. Leave cohorts out to run all."
         )
     return InputError(
-        f"{found}. Give a record of at least {life:g} years from then, lower max_age, or repeat the mean year: "
-        "ds.groupby('time.month').mean(), or ds.mean('time') for constant forcing."
+        f"{found}. Give a record of at least {life:g} years from then, lower max_age, "
+        "or repeat the mean year: ds.groupby('time.month').mean(), or ds.mean('time') for constant forcing."
     )

@@ -166,7 +166,9 @@ def _on_common_cells(
     fields: dict[str, xr.DataArray], axes: dict[str, TimeAxis]
 ) -> tuple[dict[str, xr.DataArray], dict[Hashable, int], xr.Coordinates]:
     """The first field to have a dimension gives it its labels and its place in the result."""
-    aligned, cells, coords = {}, {}, xr.Dataset()
+    aligned: dict[str, xr.DataArray] = {}
+    cells: dict[Hashable, int] = {}
+    coords = xr.Dataset()
     for name, field in fields.items():
         own = {axes[name].dim if name in axes else None, "depth", "cohort", AGE}.intersection(field.dims)
         if aligned:

@@ -124,7 +124,9 @@ def unstack_scenarios(result: Result) -> Result:
     """
     if "scenario" not in result.dims:
         raise InputError(f"The result has the dimensions {tuple(result.dims)}, and no 'scenario' to unstack.")
-    factors = {name: result[name].compute() for name in FACTORS if name in result.coords}
+    factors: dict[str, xr.DataArray] = {
+        name: result[name].compute() for name in FACTORS if name in result.coords
+    }
     varied = [
         name for name, values in factors.items() if len(np.unique(values)) > 1 or _LISTED in values.attrs
     ]

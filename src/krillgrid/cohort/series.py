@@ -39,7 +39,10 @@ def build_forcing(
     damage_rate: float,
 ) -> Forcing:
     """For the model days from `begin` until `end`."""
-    edges = [first_day(np.arange(month_number(begin), month_number(end) + 1)), np.array([begin, end])]
+    edges = [
+        first_day(np.arange(int(month_number(begin)), int(month_number(end)) + 1)),
+        np.array([begin, end]),
+    ]
     for name, axis in axes.items():
         if axis.dated and name != "uv":
             edges += [axis.start, axis.stop]
@@ -82,9 +85,10 @@ def _light(axis: TimeAxis, days: Integers, latitude: Columns, damage_rate: float
         own = before = after = np.arange(days.size)
         weight = np.zeros(days.size)
     else:
-        first, last = month_number(days[0]) - 1, month_number(days[-1]) + 1
+        first, last = int(month_number(days[0])) - 1, int(month_number(days[-1])) + 1
         if axis.dated:
-            first, last = max(first, month_number(axis.span[0])), min(last, month_number(axis.span[1] - 1))
+            first = max(first, int(month_number(axis.span[0])))
+            last = min(last, int(month_number(axis.span[1] - 1)))
         row_days = first_day(np.arange(first, last + 1)) + _MIDDLE_OF_MONTH
         following = np.searchsorted(row_days, days, side="right")
         before, after = np.maximum(following - 1, 0), np.minimum(following, row_days.size - 1)

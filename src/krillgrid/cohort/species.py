@@ -1,5 +1,6 @@
 """A model object as the plain numbers that the kernel reads."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def species(model: Model, *, grows: bool, has_depth: bool, oldest_day: int) -> l
     )
     return layout.Species(
         law=_law(model) if grows else layout.Law(layout.NO_GROWTH, model.min_length, model.max_length),
-        mass=_mass(model.mass),
+        mass=_mass(model.mass, model.min_length, model.max_length),
         fitted=_fitted(model),
         season=season,
         shortfall=shortfall,
@@ -75,10 +76,17 @@ def _logit(logit: Logit) -> layout.Four:
     return logit.intercept, logit.per_length, logit.per_degree, logit.per_degree_squared
 
 
-def _mass(law: MassLaw) -> layout.Mass:
-    pieces = [(piece.start, float(np.log(piece.coefficient)), piece.exponent) for piece in law.pieces]
-    start, log_coefficient, exponent = zip(*pieces, *pieces[-1:] * (MOST_PIECES - len(pieces)), strict=True)
-    return layout.Mass(law.offset, law.length_ratio / law.slope, start, log_coefficient, exponent)
+@functools.lru_cache(maxsize=16)
+def _mass(law: MassLaw, shortest: float, longest: float) -> layout.Mass:
+    scale, dropped = law.length_ratio / law.slope, 52 - layout.MASS_BITS
+    first, last = (scale * (np.array([shortest, longest]) - law.offset)).view(np.int64) >> dropped
+    rows = 2 ** int(last - first + 2).bit_length()
+    leading = np.arange(first - 1, first - 1 + rows)
+    middles = ((leading << dropped) | (1 << (dropped - 1))).view(np.float64)[np.argsort(leading % rows)]
+    pieces = (*law.pieces, *law.pieces[-1:] * (MOST_PIECES - len(law.pieces)))
+    start, exponent = zip(*((piece.start, piece.exponent) for piece in pieces), strict=True)
+    table = np.concatenate([piece(middles) for piece in pieces])
+    return layout.Mass(law.offset, scale, start, exponent, rows, table)
 
 
 def _fitted(model: Model) -> layout.Fitted:

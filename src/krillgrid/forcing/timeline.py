@@ -128,8 +128,8 @@ def _dated_axis(name: str, dim: Hashable, stamps: Any) -> TimeAxis:
     usual = int(np.bincount(gaps).argmax())
     if usual > 31:
         raise InputError(
-            f"The steps of {name} are {usual} days apart, and it is not clear which days each stands for. Give "
-            f"monthly values: if each stamp starts its interval, use .resample({dim}='MS').ffill()."
+            f"The steps of {name} are {usual} days apart, and it is not clear which days each is for. "
+            f"Give monthly values: if each stamp starts its interval, use .resample({dim}='MS').ffill()."
         )
     if np.mean(np.abs(gaps - usual) <= usual // 8) < 0.5:
         raise InputError(

@@ -71,8 +71,8 @@ def run_cohorts(
     )
     work = Workspace(
         tile,
-        Terms(*zeros(3, 2, segments), *zeros(2, food_rows), zeros(segments)),
-        Track(*zeros(3, days + 2), np.zeros(segments + 1, np.int64), flags()),
+        Terms._make([*zeros(3, 2, segments), *zeros(2, food_rows), zeros(segments)]),
+        Track._make([*zeros(3, days + 2), np.zeros(segments + 1, np.int64), flags()]),
         Fate(*zeros(3, days + 1)),
         zeros(growth.SCRATCH_ROWS),
         zeros(mortality.SUM_ROWS),

@@ -1,13 +1,14 @@
 """Loading a tile of cells, and filling its gaps."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krillgrid.kernels.compile import step
 from krillgrid.kernels.layout import LANES, Flags, Floats, Forcing, Integers, Series, Species, Tile
 
 
 @step
-def _monthly_means(series: Series, layer: int, columns: Integers, floor: float) -> Floats:
+def _monthly_means(series: Series, layer: int, columns: NDArray[np.uint64], floor: float) -> Floats:
     """Each lane's mean for each calendar month, over the days that have a value."""
     total, days = np.zeros((12, LANES)), np.zeros((12, LANES))
     for index in range(series.values.shape[1]):
@@ -28,7 +29,7 @@ def _monthly_means(series: Series, layer: int, columns: Integers, floor: float) 
 @step
 def _load(series: Series, cells: Integers, floor: float, values: Floats, filled: Flags) -> None:
     """Copy a series in, at ``floor`` or above. A gap stays NaN only if no year has its month."""
-    columns = np.empty(LANES, np.int64)
+    columns, source = np.empty(LANES, np.uint64), series.values
     for lane in range(LANES):
         columns[lane] = series.column[cells[lane]]
     for layer in range(series.values.shape[0]):
@@ -36,7 +37,7 @@ def _load(series: Series, cells: Integers, floor: float, values: Floats, filled:
         for row in range(series.step.size):
             index = series.step[row]
             for lane in range(LANES):
-                value = series.values[layer, index, columns[lane]] if index >= 0 else np.nan
+                value = source[layer, index, columns[lane]] if index >= 0 else np.nan
                 values[layer, row, lane] = floor if value < floor else value
                 gaps |= np.isnan(value)
         if gaps:

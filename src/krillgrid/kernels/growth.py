@@ -25,7 +25,6 @@ from krillgrid.kernels.layout import (
     Tile,
     Track,
 )
-from krillgrid.kernels.vector_math import exp
 
 # Rows of the scratch array that carries each lane's state through a life.
 _SURROUNDINGS, _RATE, _NEXT_RATE, _DAYS_LEFT, _TO_MOULT, _UNKNOWN = range(6)
@@ -94,21 +93,24 @@ def _any_moult_is_due(state: Floats) -> bool:
 
 
 @formula
-def _moult(law: Law, state: Floats, day: Floats, length: Floats, last: int, end: int) -> None:
-    """Take each lane to its next moult in the segment. A lane without one gets an empty step."""
+def _moult(law: Law, state: Floats, day: Floats, length: Floats, last: int, end: int) -> bool:
+    """Take each lane to its next moult in the segment, or an empty step. Say if any has another."""
+    more = 0
     for lane in range(LANES):
         rate, days_left, to_moult = state[_RATE, lane], state[_DAYS_LEFT, lane], state[_TO_MOULT, lane]
         due = _moult_is_due(rate, state[_NEXT_RATE, lane], days_left, to_moult)
         wait = np.ceil(to_moult / rate - 0.5)
         wait = wait if wait > 1 else 1.0
         wait = wait if due & (wait < days_left) else days_left
-        state[_DAYS_LEFT, lane] = days_left - wait
-        state[_TO_MOULT, lane] = to_moult - wait * rate + (1.0 if due else 0.0)
+        days_left, to_moult = days_left - wait, to_moult - wait * rate + (1.0 if due else 0.0)
+        more += _moult_is_due(rate, state[_NEXT_RATE, lane], days_left, to_moult)
+        state[_DAYS_LEFT, lane], state[_TO_MOULT, lane] = days_left, to_moult
         before = length[last, lane]
         percent = laws.length_term(law, before) + state[_SURROUNDINGS, lane]
         after = laws.within_limits(law, before * (1 + percent * 0.01))
         length[last + 1, lane] = after if due else before
-        day[last + 1, lane] = end - (days_left - wait)
+        day[last + 1, lane] = end - days_left
+    return more > 0
 
 
 @formula
@@ -196,6 +198,7 @@ def trace(
             next_rate = pace[next_older, following, lane]
             paused = np.isnan(of_food[next_row, lane] + of_ice[following, lane])
             state[_NEXT_RATE, lane] = 0.0 if paused else next_rate
+        due = False
         while True:
             if law.kind == LOGISTIC_MOULTS:
                 for lane in range(LANES):
@@ -203,10 +206,13 @@ def trace(
                     state[_RATE, lane] = laws.logistic_moult_rate(law, now, temperature[older, segment, lane])
                     next_rate = laws.logistic_moult_rate(law, now, temperature[next_older, following, lane])
                     state[_NEXT_RATE, lane] = next_rate if state[_NEXT_RATE, lane] != 0 else 0.0
-            if not _any_moult_is_due(state):
+                due = False
+            if not (due or _any_moult_is_due(state)):
                 break
-            _moult(law, state, day, length, last, end)
+            due = _moult(law, state, day, length, last, end)
             last += 1
+            if not due and law.kind == POWER_MOULTS:
+                break
         for lane in range(LANES):
             state[_TO_MOULT, lane] -= state[_DAYS_LEFT, lane] * state[_RATE, lane]
 
@@ -219,10 +225,11 @@ def trace(
 
 @step
 def weigh(track: Track, law: Mass, steps: int) -> None:
-    length, mass = track.length, track.mass
+    length, mass, table = track.length, track.mass, law.table
+    rows = np.empty(LANES, np.uint64)
     for index in range(steps):
-        # Two short loops overlap in the processor better than one long one.
+        # Reading the table has a loop of its own, because it would stop the first from vectorising.
         for lane in range(LANES):
-            mass[index, lane] = laws.log_wet_mass(law, length[index, lane])
+            rows[lane], mass[index, lane] = laws.mass_lookup(law, length[index, lane])
         for lane in range(LANES):
-            mass[index, lane] = exp(mass[index, lane])
+            mass[index, lane] *= table[rows[lane]]

@@ -1,10 +1,15 @@
 """The equations of growth and mass, for one animal."""
 
+import math
+
 import numpy as np
 
 from krillgrid.kernels.compile import formula
-from krillgrid.kernels.layout import Law, Mass
+from krillgrid.kernels.layout import MASS_BITS, Law, Mass
 from krillgrid.kernels.vector_math import exp, log
+
+_DROPPED_BITS = np.uint64(52 - MASS_BITS)
+_HALF_A_ROW = np.uint64(2 ** (51 - MASS_BITS))
 
 
 @formula
@@ -38,7 +43,7 @@ def logistic_moult_rate(law: Law, length: float, temperature: float) -> float:
 @formula
 def bertalanffy_share(law: Law, temperature: float) -> float:
     """The share of the way to the asymptote that is grown in a day."""
-    return -np.expm1(-max(law.k_intercept + law.k_slope * temperature, 0.0) / 365)
+    return -math.expm1(-max(law.k_intercept + law.k_slope * temperature, 0.0) / 365)
 
 
 @formula
@@ -48,10 +53,16 @@ def within_limits(law: Law, length: float) -> float:
 
 
 @formula
-def log_wet_mass(law: Mass, length: float) -> float:
+def mass_lookup(law: Mass, length: float) -> tuple[np.uint64, float]:
+    """The nearest row of the table, and its factor (1 + δ)^exponent. A cubic gives that to 3e-12."""
     s = law.scale * (length - law.offset)
-    log_coefficient, exponent = law.log_coefficient[0], law.exponent[0]
+    first_row, exponent = 0, law.exponent[0]
     for piece in range(1, 4):
-        log_coefficient = law.log_coefficient[piece] if s >= law.start[piece] else log_coefficient
+        first_row = piece * law.rows if s >= law.start[piece] else first_row
         exponent = law.exponent[piece] if s >= law.start[piece] else exponent
-    return log_coefficient + exponent * log(s)
+    leading = np.float64(s).view(np.uint64) >> _DROPPED_BITS
+    middle = np.uint64((leading << _DROPPED_BITS) | _HALF_A_ROW).view(np.float64)
+    delta = (s - middle) / middle
+    slope = exponent * delta
+    series = slope * (1 + (slope - delta) * (0.5 + (slope - 2 * delta) * (1 / 6)))
+    return np.uint64(first_row) + (leading & np.uint64(law.rows - 1)), 1 + series

@@ -16,6 +16,7 @@ Flags = NDArray[np.bool_]
 Four = tuple[float, float, float, float]
 
 LANES = 64
+MASS_BITS = 9
 
 NO_GROWTH, POWER_MOULTS, LOGISTIC_MOULTS, DAILY_RATE, BERTALANFFY, CURVE = range(6)
 
@@ -46,13 +47,18 @@ class Law(NamedTuple):
 
 
 class Mass(NamedTuple):
-    """log mass = log_coefficient + exponent · log s, where s = scale · (L − offset)."""
+    """Power laws of s = scale · (L − offset), tabulated so that no power is taken in the loop.
+
+    A row is chosen by the bits of s: the first `MASS_BITS` of its fraction and the last of its
+    exponent. It holds the mass at the middle of the values that share those bits.
+    """
 
     offset: float
     scale: float
     start: Four
-    log_coefficient: Four
     exponent: Four
+    rows: int  # for each piece; a power of two
+    table: Floats  # (piece × row)
 
 
 class Fitted(NamedTuple):

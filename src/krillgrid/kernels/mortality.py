@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from krillgrid.kernels.compile import formula, step
+from krillgrid.kernels.compile import step
 from krillgrid.kernels.growth import rows_at
 from krillgrid.kernels.layout import LANES, Fate, Floats, Forcing, Lives, Species, Tile, Track
 from krillgrid.kernels.vector_math import exp
 
 # Rows of the array of sums. MASS_DAYS is Σ mass · deaths / Z: times M it is BPR, times F the yield.
-HAZARD, DEATH_MASS, MASS_DAYS, _ALIVE = range(4)
-SUM_ROWS = 4
+HAZARD, DEATH_MASS, MASS_DAYS, _ALIVE, _SURVIVORS = range(5)
+SUM_ROWS = 5
 
 
 @step
@@ -53,16 +53,23 @@ def survive(fate: Fate, sums: Floats, uv_hazard: float, days: int) -> None:
             lived[today, lane] += lived[today + 1, lane]
 
 
+# Both sums go by parts: each change of mass, times all the deaths that come after it. The empty steps
+# that a lane takes while its neighbours moult then add exactly nothing, so that a cell gets the same
+# bits in any tile.
+
+
 @step
 def sum_deaths_by_day(sums: Floats, track: Track, steps: int, fate: Fate) -> None:
     day, mass, survival, lived = track.day, track.mass, fate.survival, fate.lived
+    end = int(day[steps, 0])
     for lane in range(LANES):
-        sums[DEATH_MASS, lane], sums[MASS_DAYS, lane] = 0.0, 0.0
-    for index in range(steps):
+        sums[DEATH_MASS, lane] = mass[0, lane] * (1 - survival[end, lane])
+        sums[MASS_DAYS, lane] = mass[0, lane] * lived[0, lane]
+    for index in range(1, steps):
         for lane in range(LANES):
-            begin, end = int(day[index, lane]), int(day[index + 1, lane])
-            sums[DEATH_MASS, lane] += mass[index, lane] * (survival[begin, lane] - survival[end, lane])
-            sums[MASS_DAYS, lane] += mass[index, lane] * (lived[begin, lane] - lived[end, lane])
+            begin, gain = np.uint32(day[index, lane]), mass[index, lane] - mass[index - 1, lane]
+            sums[DEATH_MASS, lane] += gain * (survival[begin, lane] - survival[end, lane])
+            sums[MASS_DAYS, lane] += gain * lived[begin, lane]
 
 
 @step
@@ -70,35 +77,33 @@ def sum_deaths_by_step(sums: Floats, track: Track, steps: int, decay: Floats, in
     """Under a constant hazard, survival is needed only on the days when mass changes.
 
     If all lanes have one hazard, it is looked up in `decay`, whose last place says which hazard it
-    was made for. With `in_step`, all lanes change on the same days. Every way gives the same bits.
+    was made for. With `in_step`, all lanes change on the same days.
     """
     day, mass, hazard = track.day, track.mass, sums[HAZARD, 0]
     shared = True
     for lane in range(LANES):
-        sums[DEATH_MASS, lane], sums[_ALIVE, lane] = 0.0, 1.0
+        sums[_SURVIVORS, lane] = exp(-sums[HAZARD, lane] * day[steps, lane])
+        sums[DEATH_MASS, lane] = mass[0, lane] * (1 - sums[_SURVIVORS, lane])
         shared &= sums[HAZARD, lane] == hazard
     if shared and decay[-1] != hazard:
         for today in range(decay.size - 1):
             decay[today] = exp(-hazard * today)
         decay[-1] = hazard
 
-    for index in range(steps):
+    for index in range(1, steps):
         if shared and in_step:
-            dying = decay[int(day[index, 0])] - decay[int(day[index + 1, 0])]
+            alive = decay[int(day[index, 0])]
             for lane in range(LANES):
-                sums[DEATH_MASS, lane] += mass[index, lane] * dying
+                sums[_ALIVE, lane] = alive
         elif shared:
             for lane in range(LANES):
-                _die(sums, lane, mass[index, lane], decay[np.uint32(day[index + 1, lane])])
+                sums[_ALIVE, lane] = decay[np.uint32(day[index, lane])]
         else:
             for lane in range(LANES):
-                _die(sums, lane, mass[index, lane], exp(-sums[HAZARD, lane] * day[index + 1, lane]))
+                sums[_ALIVE, lane] = exp(-sums[HAZARD, lane] * day[index, lane])
+        for lane in range(LANES):
+            gain = mass[index, lane] - mass[index - 1, lane]
+            sums[DEATH_MASS, lane] += gain * (sums[_ALIVE, lane] - sums[_SURVIVORS, lane])
     for lane in range(LANES):
         hazard = sums[HAZARD, lane]
         sums[MASS_DAYS, lane] = sums[DEATH_MASS, lane] / hazard if hazard != 0 else 0.0
-
-
-@formula
-def _die(sums: Floats, lane: int, mass: float, alive: float) -> None:
-    sums[DEATH_MASS, lane] += mass * (sums[_ALIVE, lane] - alive)
-    sums[_ALIVE, lane] = alive

@@ -20,6 +20,9 @@ class PowerLaw(Parameters):
     exponent: float = field(metadata=number("1", above=0))
     start: float = field(default=0.0, metadata=number("mm", least=0))
 
+    def __call__(self, standard_length: ArrayLike) -> NDArray[np.float64]:
+        return self.coefficient * np.asarray(standard_length, dtype=float) ** self.exponent
+
 
 @dataclass(frozen=True)
 class MassLaw(Parameters):
@@ -51,7 +54,7 @@ class MassLaw(Parameters):
         s = self.length_ratio * (np.asarray(length, dtype=float) - self.offset) / self.slope
         mass = np.full(s.shape, np.nan)
         for piece in self.pieces:
-            mass = np.where(s >= piece.start, piece.coefficient * np.abs(s) ** piece.exponent, mass)
+            mass = np.where(s >= piece.start, piece(np.abs(s)), mass)
         return mass
 
 

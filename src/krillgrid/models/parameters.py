@@ -63,7 +63,8 @@ class Parameters:
         if len(found) > 1:
             owners = " and ".join(path[-2] for path in found)
             raise InputError(
-                f"{name!r} is a parameter of both {owners}; say which, as in {found[0][-2]}={{{name!r}: ...}}."
+                f"{name!r} is a parameter of both {owners}; "
+                f"say which, as in {found[0][-2]}={{{name!r}: ...}}."
             )
         return found[0]
 

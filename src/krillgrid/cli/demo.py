@@ -1,0 +1,48 @@
+"""``krillgrid demo``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from krillgrid.cohort import operators
+from krillgrid.cohort.scenarios import scenarios
+from krillgrid.datasets import scotia_sea
+from krillgrid.errors import InputError
+from krillgrid.io.results import save
+from krillgrid.plot import cohorts
+
+
+def register(commands: Any) -> None:
+    summary = "run the Scotia Sea sample, and write a Zarr cube and a figure"
+    parser = commands.add_parser(
+        "demo", help=summary, description=summary, epilog="example: krillgrid demo -o out"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path("krillgrid-demo"), help="the folder to write to"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    store, picture = args.output / "scotia_sea.zarr", args.output / "scotia_sea.png"
+    for path in (store, picture):
+        if path.exists() and not args.overwrite:
+            raise InputError(f"{path} exists. Pass --overwrite, or choose another folder with -o.")
+    print(
+        "Running the Scotia Sea sample, a reconstruction. The first run also compiles the model.", flush=True
+    )
+    cube = operators.simulate(scotia_sea(), scenarios=scenarios(warming=[0, 1, 2]))
+    args.output.mkdir(parents=True, exist_ok=True)
+    save(cube, store, overwrite=args.overwrite)
+
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    baseline = cube.sel(scenario="baseline")
+    cohorts.growth(baseline, ax=figure.add_subplot(121))
+    cohorts.bpr(baseline, ax=figure.add_subplot(122))
+    figure.savefig(picture, dpi=110)
+
+    means = cube["bpr"].mean("cohort").transpose("region", "scenario").to_pandas()
+    print(f"\nBPR in mg, mean over cohorts\n{means.round(1).to_string()}\n\nWrote {store} and {picture}")

@@ -1,0 +1,122 @@
+"""A report on forcing: what was understood, what is missing, and what can run."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan import make_plan
+from krillgrid.errors import InputError
+from krillgrid.forcing.quantities import QUANTITIES, Quantity
+from krillgrid.forcing.standardize import standardize
+from krillgrid.forcing.timeline import date_text, time_axis
+
+_UNFILLED = {"temperature": "NaN", "chlorophyll": "growth pauses", "uv": "counts as zero", "sea_ice": "NaN"}
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `check` found. It prints as text, and ``ok`` says whether the run can go ahead."""
+
+    variables: tuple[str, ...]
+    notes: tuple[str, ...]
+    cohorts: tuple[int, ...]
+    problems: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __repr__(self) -> str:
+        years = self.cohorts
+        consecutive = len(years) > 1 and (np.diff(years) == 1).all()
+        listed = f"{years[0]} to {years[-1]}" if consecutive else ", ".join(map(str, years))
+        sections = {
+            "Forcing": self.variables or ("none was recognised",),
+            "Recognised, converted and assumed": self.notes,
+            "Cohorts that fit": (listed,) if years else (),
+            "In the way": self.problems or ("nothing",),
+        }
+        return "\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
+
+
+def check(ds: xr.Dataset, **options: Unpack[Options]) -> Report:
+    """Say what the forcing holds, which cohorts can run with these keywords, and what stands in the way.
+
+    It reads the data once, to find the range and the gaps.
+
+    Examples
+    --------
+    >>> report = kg.datasets.scotia_sea().krill.check()
+    >>> report.ok, report.cohorts[0], report.cohorts[-1]
+    (True, 1970, 2000)
+    """
+    variables: list[str] = []
+    notes: list[str] = []
+    faults: dict[str, str] = {}
+    for name, quantity in QUANTITIES.items():
+        try:
+            standard = standardize(ds, only=[name])
+            notes += str(standard.attrs.get("krillgrid_notes", "")).splitlines()
+            if name in standard:
+                lines, extremes = _describe(standard[name], quantity)
+                variables += lines
+                quantity.check(extremes)
+        except InputError as error:
+            faults[name] = str(error)
+    try:
+        plan = make_plan(ds, options)
+    except InputError as error:
+        years, problems, used = [], [str(error)], {"temperature"}
+    else:
+        years, problems = plan.years[plan.schedule.fits(plan.record).any(axis=1)].tolist(), []
+        used = set(plan.fields) | {str(field.name) for field in plan.fields.values()}
+    problems += [fault for name, fault in faults.items() if name in used]
+    notes += [f"Not used in this run, but: {fault}" for name, fault in faults.items() if name not in used]
+    return Report(tuple(variables), tuple(dict.fromkeys(notes)), tuple(years), tuple(dict.fromkeys(problems)))
+
+
+def _describe(field: xr.DataArray, quantity: Quantity) -> tuple[list[str], np.ndarray]:
+    axis = time_axis(field)
+    present = field.notnull().any("depth") if "depth" in field.dims else field.notnull()
+    present = present.variable.set_dims({axis.dim: 1, **present.sizes})  # type: ignore[no-untyped-call]
+    in_month = axis.month_days() > 0
+    months_seen = sum(
+        present.isel({axis.dim: np.flatnonzero(steps)}).any([axis.dim]) * 1 for steps in in_month.T
+    )
+    values = field.variable
+    facts = xr.Dataset(
+        {
+            "low": values.fillna(np.inf).min(),  # type: ignore[no-untyped-call]
+            "high": values.fillna(-np.inf).max(),  # type: ignore[no-untyped-call]
+            "present": present.sum(),
+            "sea": (months_seen > 0).sum(),
+            "whole": (months_seen == 12).sum(),
+        }
+    ).compute()
+    low, high, sea = float(facts["low"]), float(facts["high"]), int(facts["sea"])
+    if not sea:
+        raise InputError(f"{quantity.name} has no value at all. Check the area and period that you selected.")
+
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in field.sizes.items())
+    begin, end = axis.span
+    period = f", {date_text(begin)} to {date_text(end - 1)}" if axis.dated else ""
+    lines = [f"{quantity.name} ({sizes}): {low:.4g} to {high:.4g} {quantity.units}", f"  {axis.step}{period}"]
+    if "depth" in field.dims:
+        lines.append(f"  depths {float(field['depth'][0]):g} to {float(field['depth'][-1]):g} m")
+    missing = 1 - int(facts["present"]) / (sea * axis.start.size)
+    lines.append(
+        f"  {sea} of {present.size // axis.start.size} cells have data; {missing:.1%} of their steps are gaps"
+    )
+    absent = np.flatnonzero(axis.start[1:] > axis.stop[:-1])
+    if absent.size:
+        days = int((axis.start[1:] - axis.stop[:-1])[absent].sum())
+        lines.append(f"  {days} days have no step, the first on {date_text(axis.stop[absent[0]])}")
+    if sea > int(facts["whole"]):
+        lines.append(
+            f"  {sea - int(facts['whole'])} cells lack a calendar month in every year: "
+            f"{_UNFILLED[quantity.name]}"
+        )
+    return lines, np.array([low, high])
