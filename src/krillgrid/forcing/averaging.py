@@ -1,5 +1,6 @@
 """Weighted means of grid cells, for regions and for regridding, a tile of the source at a time."""
 
+import importlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -57,8 +58,7 @@ def weighted_means(
 def _lazy_means(
     data: Any, grid: Grid, weights: Weights, chunks: tuple[tuple[int, ...], ...], quantity: Quantity | None
 ) -> Any:
-    import dask.array as da
-
+    da: Any = importlib.import_module("dask.array")
     lead, dtype = data.ndim - len(grid.dims), float_type(data.dtype)
     tiles = np.empty([len(sizes) for sizes in chunks] or [1], dtype=object)
     tile_of, within = _locate(weights.targets, chunks)

@@ -101,8 +101,8 @@ def _on_cells_of(result: xr.Dataset, base: str, field: xr.DataArray, notes: Note
             )
     elif target is not None and target.dims and not set(_places(field)) <= set(result.dims):
         raise InputError(
-            f"The {base} is on a grid, but the {field.name} is on {_places(field)}, without a latitude and a "
-            f"longitude. Average the {base} over the same regions with regional_mean, or select one with .sel()."
+            f"The {base} is on a grid, but the {field.name} is on {_places(field)}, without "
+            f"positions. Average the {base} over the same regions with regional_mean, or .sel() one."
         )
     for dim in _places(field):
         # The base was selected along this dimension already.
@@ -163,8 +163,8 @@ def _regridded(
         )
     if covered < placed:
         notes.doubt(
-            f"The {field.name} ({_extent(source)}) covers {covered} of the {placed} cells of the {base}, and is "
-            "NaN in the others. cut_to_box keeps the part that both cover."
+            f"The {field.name} ({_extent(source)}) covers {covered} of the {placed} cells of the "
+            f"{base}, and is NaN in the others. cut_to_box keeps the part that both cover."
         )
     how = "by the area that cells share" if source.regular and target.regular else "from the nearest cells"
     notes.add(f"The {field.name} was brought to the grid of the {base} {how}.")
@@ -184,4 +184,5 @@ def _is_same(one: Grid, other: Grid) -> bool:
 
 def _extent(grid: Grid) -> str:
     lon, lat = grid.longitude, grid.latitude
-    return f"longitude {np.nanmin(lon):g} to {np.nanmax(lon):g}, latitude {np.nanmin(lat):g} to {np.nanmax(lat):g}"
+    west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
+    return f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"

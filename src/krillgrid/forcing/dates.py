@@ -79,7 +79,8 @@ def decode(values: NDArray[Any], attrs: Mapping[Any, Any], name: Hashable) -> ND
     try:
         if values.dtype.kind in "OUS":
             text = pd.Index(values.ravel().astype(str))
-            return pd.to_datetime(text, format="ISO8601").tz_localize(None).to_numpy().reshape(values.shape)
+            moments = pd.to_datetime(text, format="ISO8601").tz_localize(None)
+            return np.asarray(moments).reshape(values.shape)
         if units.startswith("day as %Y%m%d"):
             days = pd.to_datetime(values.ravel().astype(int).astype(str), format="%Y%m%d")
             return days.to_numpy().reshape(values.shape)
@@ -129,7 +130,9 @@ def _months_after(start: Any, months: float) -> Any:
 
 
 def as_index(dates: NDArray[Any]) -> Any:
-    return pd.DatetimeIndex(dates) if dates.dtype.kind == "M" else xr.CFTimeIndex(dates)
+    if dates.dtype.kind == "M":
+        return pd.DatetimeIndex(dates)
+    return xr.CFTimeIndex(dates)  # type: ignore[no-untyped-call]
 
 
 def in_days(spans: NDArray[Any]) -> NDArray[np.float64]:

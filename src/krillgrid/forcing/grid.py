@@ -66,7 +66,8 @@ class Grid:
             rows, columns = np.divmod(cells, self.shape[1])
             heights = np.diff(np.sin(np.radians(self.row_edges)))[:, 0]
             return np.asarray(heights[rows] * np.radians(np.diff(self.column_edges))[columns, 0])
-        return np.nan_to_num(np.linalg.norm(np.cross(*(step[cells] for step in self._steps)), axis=-1))
+        along, across = (step[cells] for step in self._steps)
+        return np.asarray(np.nan_to_num(np.linalg.norm(np.cross(along, across), axis=-1)))
 
     def reach(self, cells: Indices) -> Floats:
         """From each centre to its cell's corners, in radians."""
@@ -76,7 +77,8 @@ class Grid:
             rows, columns = np.divmod(cells, self.shape[1])
             width = np.diff(self.column_edges)[columns, 0] * np.cos(np.radians(self.latitude[rows, 0]))
             return np.asarray(np.radians(np.hypot(np.diff(self.row_edges)[rows, 0], width)) / 2)
-        return np.nan_to_num(np.sqrt(sum((step[cells] ** 2).sum(axis=-1) for step in self._steps)) / 2)
+        diagonals = np.sqrt(sum((step[cells] ** 2).sum(axis=-1) for step in self._steps))
+        return np.asarray(np.nan_to_num(diagonals / 2))
 
     def samples(self, cells: Indices, count: int) -> tuple[Floats, Floats]:
         """Longitudes and latitudes of count × count points that share out each cell's area evenly."""
@@ -127,7 +129,7 @@ def positions_of(coordinate: xr.DataArray, limit: float) -> Floats:
 
 def find_area(ds: xr.Dataset, grid: Grid) -> Hashable | None:
     """The variable that holds the cells' areas."""
-    stated = [
+    stated: list[Hashable] = [
         text.partition("area:")[2].split()[0]
         for variable in ds.data_vars.values()
         if "area: " in (text := str({**variable.encoding, **variable.attrs}.get("cell_measures", "")))

@@ -244,7 +244,7 @@ def rows_and_columns(data: Data, box: Box) -> Data:
             chosen[1] = np.roll(chosen[1], -gaps[0] - 1) if gaps.size == 1 else chosen[1]
     if not all(index.size for index in chosen):
         raise InputError(
-            f"No cell centre lies in the box ({box.west:g}, {box.east:g}, {box.south:g}, {box.north:g}), read "
+            f"No cell centre lies in the box ({box.west:g}, {box.east:g}, {box.south:g}, {box.north:g}), "
             f"as (west, east, south, north). The grid spans longitudes {np.nanmin(grid.longitude):g} to "
             f"{np.nanmax(grid.longitude):g} and latitudes {np.nanmin(grid.latitude):g} to "
             f"{np.nanmax(grid.latitude):g}."

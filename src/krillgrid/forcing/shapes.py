@@ -196,7 +196,7 @@ def _polygon(geometry: Any, crs: Any, name: str) -> Polygon:
     if polygon.in_degrees and _jumps_the_date_line(polygon.geometry):
         raise InputError(
             f"The region {name!r} has an edge that spans more than 180° of longitude. If it crosses 180°, "
-            "write its longitudes from 0 to 360; if it does go the long way round, add points along that edge."
+            "write its longitudes from 0 to 360; if it goes the long way round, add points along it."
         )
     return polygon
 

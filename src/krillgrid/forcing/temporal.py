@@ -111,7 +111,7 @@ def _is_climatology(dates: xr.Variable) -> bool:
 
 
 def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
-    index = ds.indexes[dim]
+    index = as_index(ds[dim].values)
     months = np.asarray(index.month, dtype=int)
     if months.size == 1 and re.fullmatch(r"P0*1Y", str(ds.attrs.get("time_coverage_resolution"))):
         notes.add("The data are an annual climatology, and were read as constant.")
@@ -130,11 +130,11 @@ def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
 def _monthly_means(ds: xr.Dataset, dim: Hashable, months: NDArray[Any], notes: Notes) -> xr.Dataset:
     notes.add(f"{dim!r} is a climatology of {months.size} steps, which were averaged by month.")
     names = [n for n, v in ds.data_vars.items() if dim in v.dims and v.dtype.kind in "fiu"]
-    steps = ds[names].drop_vars(dim, errors="ignore")
+    steps = ds[names].drop_vars([dim], errors="ignore")
     if not all(is_loaded(steps.variables[name]) or steps[name].chunks for name in names):
         steps = steps.chunk("auto")
-    means = steps.groupby(xr.DataArray(months, dims=dim, name="month")).mean(keep_attrs=True)
-    return _join_months(ds.drop_dims(dim), means)
+    means = steps.groupby(xr.DataArray(months, dims=[dim], name="month")).mean(keep_attrs=True)
+    return _join_months(ds.drop_dims([dim]), means)
 
 
 def _to_month(ds: xr.Dataset, dim: Hashable, months: NDArray[Any]) -> xr.Dataset:
@@ -145,7 +145,7 @@ def _to_month(ds: xr.Dataset, dim: Hashable, months: NDArray[Any]) -> xr.Dataset
     monthly = monthly.assign_coords(month=("month", months, MONTH_ATTRS))
     if (np.diff(months) < 0).any():
         monthly = monthly.isel(month=sorting(months))
-    return _join_months(ds.drop_dims(dim), monthly)
+    return _join_months(ds.drop_dims([dim]), monthly)
 
 
 def _join_months(rest: xr.Dataset, monthly: xr.Dataset) -> xr.Dataset:

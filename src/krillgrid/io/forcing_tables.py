@@ -61,8 +61,8 @@ def read_forcing_table(
         table.refuse(
             repeated,
             next(iter(fields.values())),
-            f"is a second value for the same {', '.join(keys) or 'place and time'}. Remove or average such rows, "
-            "or name the column that tells them apart with date=, region= or depth=.",
+            f"is a second value for the same {', '.join(keys) or 'place and time'}. Remove or average "
+            "such rows, or name the column that tells them apart with date=, region= or depth=.",
         )
 
     ds = xr.Dataset(coords=coords, attrs={COLUMNS: {}})

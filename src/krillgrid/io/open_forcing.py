@@ -85,9 +85,9 @@ def open_forcing(
 
     Returns
     -------
-    ``temperature`` (°C), ``chlorophyll`` (mg m⁻³), ``uv`` (W m⁻²) and ``sea_ice`` (0 to 1), as far as they are
-    there, on ``time`` or ``month``, ``depth``, and ``lat`` and ``lon``. The attribute ``krillgrid_notes`` says
-    what was recognised, converted and assumed.
+    Those of ``temperature`` (°C), ``chlorophyll`` (mg m⁻³), ``uv`` (W m⁻²) and ``sea_ice`` (0 to 1) that
+    are there, on ``time`` or ``month``, ``depth``, ``lat`` and ``lon``. The attribute ``krillgrid_notes``
+    says what was recognised, converted and assumed.
 
     Examples
     --------
@@ -257,7 +257,7 @@ def _chunked(ds: xr.Dataset, chunks: Mapping[str, int] | str | None) -> xr.Datas
     if not isinstance(chunks, str):
         if unknown := set(chunks) - set(ds.dims):
             raise InputError(f"chunks= names {sorted(unknown)}, but the dimensions are {list(ds.dims)}.")
-        sizes, names = {**sizes, **dict(chunks.items())}, list(ds.data_vars)  # type: ignore[dict-item]
+        sizes, names = {**sizes, **dict(chunks.items())}, list(ds.data_vars)
     ds = ds.copy()
     for name in names:
         variable = ds.variables[name]

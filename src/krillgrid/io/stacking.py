@@ -46,7 +46,7 @@ def stack_files(files: Sequence[tuple[str, xr.Dataset]], notes: Notes) -> xr.Dat
         if (dim in variable.dims or key in QUANTITIES)
         and all(key in ds and ds.variables[key].dims == variable.dims for ds, _ in parts)
     }
-    fixed = first.drop_dims(dim, errors="ignore").drop_vars([dim, *moving], errors="ignore")
+    fixed = first.drop_dims([dim], errors="ignore").drop_vars([dim, *moving], errors="ignore")
     fixed.attrs = {key: value for key, value in fixed.attrs.items() if key not in sum(_COVERAGE, ())}
     if len(files) > 1:
         notes.add(f"{len(files)} files were joined in time.")

@@ -1,0 +1,25 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+
+@pytest.fixture
+def forcing():
+    """Three synthetic years in canonical form, with land, a real zero and a grid across 180°."""
+    rng = np.random.default_rng(6)
+    temperature = rng.uniform(-1, 3, (36, 4, 3, 4)).round(2)
+    temperature[:, :, 0, 0] = np.nan
+    temperature[5, :, 1, 1] = 0
+    return xr.Dataset(
+        {
+            "temperature": (("time", "depth", "lat", "lon"), temperature, {"units": "degC"}),
+            "chlorophyll": (("time", "lat", "lon"), rng.uniform(0.2, 2, (36, 3, 4)), {"units": "mg m-3"}),
+        },
+        coords={
+            "time": pd.date_range("2001-01", periods=36, freq="MS"),
+            "depth": ("depth", [0.0, 60, 150, 400], {"units": "m"}),
+            "lat": [-64.0, -60, -56],
+            "lon": [174.0, 178, 182, 186],
+        },
+    )
