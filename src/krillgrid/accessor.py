@@ -7,6 +7,7 @@ from krillgrid.cohort import operators, population
 from krillgrid.cohort.check import check
 from krillgrid.forcing import regions
 from krillgrid.plot import cohorts as cohort_plots
+from krillgrid.plot import maps
 from krillgrid.plot import survey as survey_plots
 from krillgrid.survey import comparison, conversion
 from krillgrid.survey.biomass import biomass_by_length
@@ -18,6 +19,7 @@ class Plots(Accessor):
     growth = method(cohort_plots.growth)
     bpr = method(cohort_plots.bpr)
     biomass_anomaly = method(cohort_plots.biomass_anomaly)
+    map = method(maps.polar_map)
     biomass_by_length = method(survey_plots.biomass_by_length)
 
 

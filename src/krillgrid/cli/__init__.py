@@ -5,16 +5,26 @@ import sys
 import warnings
 from collections.abc import Sequence
 from types import ModuleType
+from typing import NoReturn
 
 from krillgrid._version import __version__
-from krillgrid.cli import demo, inspect, models, survey
+from krillgrid.cli import demo, inspect, models, run, survey
 from krillgrid.errors import InputError
 
-COMMANDS: list[ModuleType] = [demo, inspect, models, survey]
+COMMANDS: list[ModuleType] = [demo, inspect, models, run, survey]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"krillgrid: error: {message}. See {self.prog} --help.\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="krillgrid")
+    parser = _Parser(
+        prog="krillgrid",
+        description="Growth, survival and biomass of Southern Ocean krill.",
+        epilog="Start with: krillgrid demo. Each command has --help, with examples.",
+    )
     parser.add_argument("--version", action="version", version=f"krillgrid {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:
