@@ -5,7 +5,7 @@ import xarray as xr
 from krillgrid.binding import Accessor, method
 from krillgrid.cohort import operators, population
 from krillgrid.cohort.check import check
-from krillgrid.forcing import regions
+from krillgrid.forcing import casts, regions
 from krillgrid.plot import cohorts as cohort_plots
 from krillgrid.plot import maps
 from krillgrid.plot import survey as survey_plots
@@ -40,6 +40,7 @@ class KrillAccessor(KrillArrayAccessor):
     """Krill models on forcing, and survey estimates on net hauls."""
 
     check = method(check)
+    monthly_layer_means = method(casts.monthly_layer_means)
 
     bpr = method(operators.bpr)
     summary = method(operators.summary)

@@ -33,6 +33,17 @@ def test_casts_run_in_bpr(tmp_path):
     np.testing.assert_allclose(bpr, 811.0318, atol=1e-4)
 
 
+def test_layer_means_reach_the_krill_unblurred():
+    rows = pd.concat(
+        cast(date, [0, 49.99, 50, 400], [3, 3, -1, -1])
+        for date in pd.date_range("2001", periods=12, freq="MS")
+    )
+    means = read_profiles(rows).krill.monthly_layer_means("south_georgia")
+    met = means.chunk().krill.habitat_temperature(max_age=1)
+    np.testing.assert_allclose(met, means.temperature[0, 0, 0], rtol=1e-12)
+    assert means.temperature[0, 0, 0] > 2.99
+
+
 def test_flags_in_a_table_need_their_scheme():
     rows = cast("2001-01-03", [0, 10, 20], [1, 9, 2], flag=[1, 4, 1])
     with pytest.raises(InputError, match="good_flags"):

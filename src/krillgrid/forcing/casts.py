@@ -106,7 +106,7 @@ def monthly_layer_means(
         },
         coords={
             "time": axis.astype("datetime64[ns]"),
-            "depth": ("depth", (edges[:-1] + edges[1:]) / 2, DEPTH_ATTRS),
+            "depth": ("depth", (edges[:-1] + edges[1:]) / 2, {**DEPTH_ATTRS, "layer_thickness": thickness}),
             "region": ("region", np.array(list(shapes), dtype=object), {"long_name": "region"}),
             "latitude": ("region", latitudes, LATITUDE_ATTRS),
         },

@@ -24,9 +24,14 @@ def needed_levels(profiles: xr.DataArray, layers: Sequence[tuple[float, float]])
 def layer_means(temperature: xr.DataArray, layers: Sequence[tuple[float, float]]) -> xr.DataArray:
     """Replace ``depth`` with `LAYER`, one time step at a time, so that any chunking in time will do."""
     profiles = needed_levels(temperature, layers)
+    depths, bounds = np.array(profiles["depth"], dtype=float), np.array(layers, dtype=float)
+    if "layer_thickness" in profiles["depth"].attrs:
+        # These are layer means already, and interpolating between them would blur them.
+        half = float(profiles["depth"].attrs["layer_thickness"]) / 2
+        profiles = profiles.isel(depth=np.repeat(np.arange(depths.size), 2))
+        depths = (depths[:, None] + [-half, half]).ravel()
     if profiles.chunks is not None:
         profiles = profiles.chunk(depth=-1)
-    depths, bounds = np.array(profiles["depth"], dtype=float), np.array(layers, dtype=float)
     means: xr.DataArray = xr.apply_ufunc(
         partial(_layer_means, depths=depths, layers=bounds),
         profiles,
