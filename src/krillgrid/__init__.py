@@ -1,6 +1,6 @@
 """Growth, survival and biomass of Southern Ocean krill, on xarray."""
 
-from krillgrid import accessor, datasets, models, uv_lab  # noqa: F401  (importing accessor registers .krill)
+from krillgrid import accessor, datasets, life_history, models, uv_lab  # noqa: F401  (importing accessor registers .krill)
 from krillgrid._version import __version__
 from krillgrid.cohort.scenarios import scenarios, unstack_scenarios
 from krillgrid.errors import InputError, KrillgridWarning
@@ -22,6 +22,7 @@ __all__ = [
     "combine_forcing",
     "datasets",
     "fit_length_mass",
+    "life_history",
     "models",
     "open_forcing",
     "open_result",

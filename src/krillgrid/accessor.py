@@ -2,6 +2,9 @@
 
 import xarray as xr
 
+from krillgrid.analysis import calibration, climate, fishing, regression, transport, uv
+from krillgrid.analysis.comparison import compare_models
+from krillgrid.analysis.mean_year import mean_year
 from krillgrid.binding import Accessor, method
 from krillgrid.cohort import operators, population
 from krillgrid.cohort.check import check
@@ -51,6 +54,19 @@ class KrillAccessor(KrillArrayAccessor):
     uv_damage = method(operators.uv_damage)
     biomass = method(population.biomass)
     population_by_length = method(population.population_by_length)
+
+    compare_models = method(compare_models)
+    transported_recruits = method(transport.transported_recruits)
+    bpr_by_fishing = method(fishing.bpr_by_fishing)
+    fishing_for_bpr = method(fishing.fishing_for_bpr)
+    temperature_regression = method(regression.temperature_regression)
+    mean_year = method(mean_year)
+    warming_food_surface = method(climate.warming_food_surface)
+    food_offset = method(climate.food_offset)
+    calibrate_food = method(calibration.calibrate_food)
+    relative_survival = method(uv.relative_survival)
+    seasonal_mortality = method(uv.seasonal_mortality)
+    uv_loss = method(uv.uv_loss)
 
     conversion_factors = method(conversion.conversion_factors)
     biomass_by_length = method(biomass_by_length)

@@ -1,0 +1,91 @@
+"""Warming against food, in the mean year (Wiedenmann et al. 2008, Fig. 9)."""
+
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from krillgrid.analysis.mean_year import mean_year
+from krillgrid.analysis.search import crossing, reasons
+from krillgrid.analysis.sweeps import described, swept
+from krillgrid.cohort.operators import bpr
+from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan import make_plan
+from krillgrid.cohort.scenarios import FACTORS, unstack_scenarios
+from krillgrid.errors import InputError
+from krillgrid.models.parameters import checked_number
+
+
+def in_mean_year(ds: xr.Dataset, options: Options) -> tuple[xr.Dataset, Options]:
+    if options.get("cohorts") is not None:
+        raise InputError("The mean year has no cohorts; select the period along time instead.")
+    food = options.get("food")
+    if isinstance(food, xr.DataArray):
+        options = {**options, "food": mean_year(food.to_dataset(name="food"))["food"]}
+    return mean_year(ds), options
+
+
+def _bare(result: xr.DataArray) -> xr.DataArray:
+    return result.isel(cohort=0, scenario=0).drop_vars(["cohort", "scenario", *FACTORS])
+
+
+def warming_food_surface(
+    ds: xr.Dataset, warming: ArrayLike, food_change: ArrayLike, **options: Unpack[Options]
+) -> xr.Dataset:
+    """``bpr`` in the mean year on (warming, food_change, ...), and its proportional ``change``."""
+    ds, options = in_mean_year(ds, options)
+    runs = bpr(ds, **swept(options, warming=np.atleast_1d(warming), food_change=np.atleast_1d(food_change)))
+    surface = unstack_scenarios(runs).isel(cohort=0, drop=True)
+    change = described(surface / _bare(bpr(ds, **options)) - 1, "1", "proportional change in BPR")
+    surface = described(surface, runs.attrs["units"], runs.attrs["long_name"])
+    attrs = {key: value for key, value in runs.attrs.items() if key not in surface.attrs}
+    return xr.Dataset({"bpr": surface, "change": change}, attrs=attrs)
+
+
+def food_offset(
+    ds: xr.Dataset, warming: ArrayLike, *, highest: float = 100.0, **options: Unpack[Options]
+) -> xr.Dataset:
+    """The proportional change in food that holds the mean year's BPR under warming. It computes at once.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``food_change`` on (warming, ...). It is NaN where no change from −1 to ``highest`` will do, and
+        then there is a ``reason``.
+    """
+    highest = checked_number("highest", highest, above=0)
+    ds, options = in_mean_year(ds, options)
+    levels = np.atleast_1d(np.asarray(warming, dtype=float))
+    plan = make_plan(ds, swept(options, warming=levels, food_change=0))
+    if "food" not in plan.fields:
+        raise InputError(
+            f"{plan.model.name} does not use food, so no food can offset warming. Choose another model."
+        )
+    today = _bare(bpr(ds, **options)).compute()
+    food = plan.fields["food"].compute()
+
+    def solve(level: float) -> xr.Dataset:
+        def excess(change: xr.DataArray) -> xr.DataArray:
+            changed = (food.clip(0) * (1 + change.reset_coords(drop=True))).clip(max=1000).rename("food")
+            return (
+                _bare(bpr(ds, **swept({**options, "food": changed.drop_attrs(deep=False)}, warming=level)))
+                - today
+            )
+
+        found, starved, sated = crossing(excess, -1.0, highest)
+        why = {
+            "": found.notnull(),
+            "there is no BPR here": starved.isnull(),
+            "BPR stays higher even without food": starved > 0,
+            f"BPR stays lower even with {1 + highest:g} times the food": sated < 0,
+        }
+        found = described(found, "1", "change in food that offsets the warming")
+        return xr.Dataset({"food_change": found, "reason": reasons(found, why)})
+
+    result = xr.concat(
+        [solve(level) for level in levels], "warming", coords="minimal", compat="override", join="exact"
+    )
+    return result.assign_coords(
+        warming=("warming", levels, {"units": "K", "long_name": "warming"})
+    ).assign_attrs(plan.attrs)

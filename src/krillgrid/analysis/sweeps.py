@@ -1,0 +1,27 @@
+"""Running one's own scenarios on top of the user's."""
+
+from typing import Any, cast
+
+import xarray as xr
+
+from krillgrid.cohort.options import Options
+from krillgrid.cohort.scenarios import FACTORS, scenario_table, scenarios
+from krillgrid.errors import InputError
+
+
+def changed(options: Options, **changes: Any) -> Options:
+    return cast(Options, {**options, **changes})
+
+
+def swept(options: Options, **factors: Any) -> Options:
+    """The options, with every combination of `factors` on top of their one scenario."""
+    base = scenario_table(options.get("scenarios"))
+    if base.sizes["scenario"] > 1 or any(base[name].any() for name in factors):
+        raise InputError(
+            f"This varies {' and '.join(factors)} itself. Give at most one scenario, without that."
+        )
+    return {**options, "scenarios": scenarios(**{**{name: base[name].item() for name in FACTORS}, **factors})}
+
+
+def described(array: xr.DataArray, units: str, long_name: str) -> xr.DataArray:
+    return array.drop_attrs(deep=False).assign_attrs(units=units, long_name=long_name)

@@ -1,0 +1,57 @@
+"""Recruits that drift in from another region (Wiedenmann et al. 2008)."""
+
+from typing import Unpack
+
+import xarray as xr
+
+from krillgrid.analysis.sweeps import changed
+from krillgrid.cohort.apply import run
+from krillgrid.cohort.life import SCHEDULE
+from krillgrid.cohort.operators import bpr
+from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan import make_plan
+from krillgrid.errors import InputError, suggest
+
+
+def transported_recruits(
+    ds: xr.Dataset, source: str, destination: str, **options: Unpack[Options]
+) -> xr.DataArray:
+    """BPR in one region, whose recruits have the length that they reached in another.
+
+    A cohort of ``destination`` starts at the length that the cohort of ``source`` born in the same year
+    has at that age, in the same scenario. Only cohorts whose whole life fits the record are sources.
+    """
+    regions = ds.indexes.get("region", [])
+    for region in (source, destination):
+        if region not in regions:
+            raise InputError(f"The forcing has no region {region!r}. {suggest(region, regions)}")
+    arriving = ds.sel(region=destination)
+    origin, plan = (
+        make_plan(ds.sel(region=source), {**options, "cohorts": None}),
+        make_plan(arriving, options),
+    )
+    if any(each.fields[name].ndim for each in (origin, plan) for name in SCHEDULE):
+        raise InputError("Transport needs one recruit_age, max_age and start_month in each region.")
+    years = float(plan.fields["recruit_age"] - origin.fields["recruit_age"])
+    same_month = plan.fields["start_month"].item() == origin.fields["start_month"].item()
+    if not same_month or years < 1 or years % 1 or 365 * years >= origin.longest_life:
+        raise InputError(
+            f"Krill must recruit to {destination} whole years older than to {source}, in the same "
+            f"month and within their life; the ages differ by {years:g}. Pass recruit_age by region."
+        )
+    length = run(origin, ["length"])["length"].sel(day=365 * int(years) + 1, drop=True)
+    if origin.record is not None:
+        length = length.assign_coords(cohort=length["cohort"] + int(years))
+    parts = [
+        bpr(
+            arriving,
+            **changed(
+                options,
+                scenarios=plan.scenarios.isel(scenario=[index]),
+                recruit_length=length.isel(scenario=index, drop=True).reset_coords(drop=True),
+            ),
+        )
+        for index in range(plan.scenarios.sizes["scenario"])
+    ]
+    result = xr.concat(parts, "scenario", coords="minimal", compat="override", join="exact")
+    return result.assign_attrs(recruit_length=f"transported from {source}")

@@ -1,0 +1,127 @@
+"""What UV costs (Mangel et al. 2010)."""
+
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.analysis.sweeps import changed, described
+from krillgrid.cohort.apply import run
+from krillgrid.cohort.operators import bpr, survival
+from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan import make_plan
+from krillgrid.errors import InputError
+from krillgrid.forcing.timeline import first_day
+
+# October to March, named for the year in which it begins, and April to September.
+_SEASONS = {"summer": (9, 15), "winter": (3, 9)}
+
+
+def relative_survival(ds: xr.Dataset, reference: int, **options: Unpack[Options]) -> xr.DataArray:
+    """Each cohort's survival over that of the cohort ``reference``, on the same day of life (Fig. 3b)."""
+    alive = survival(ds, **options)
+    base = survival(ds, **changed(options, cohorts=reference)).isel(cohort=0, drop=True)
+    ratio: xr.DataArray = (
+        alive
+        / base.variable.pad(day=(0, max(0, alive.sizes["day"] - base.sizes["day"])))[: alive.sizes["day"]]
+    )
+    return ratio.rename("relative_survival").assign_attrs(
+        alive.attrs, long_name=f"survival relative to the cohort of {reference}", reference_cohort=reference
+    )
+
+
+def uv_loss(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
+    """What predators lose to UV: ``bpr``, ``bpr_without_uv``, the ``loss``, and ``loss_share``."""
+    plan = make_plan(ds, options)
+    if not plan.lit:
+        raise InputError("No scenario is sensitive to UV; pass scenarios=kg.scenarios(uv_sensitivity=0.001).")
+    lit = run(plan, ["bpr"])
+    shaded = plan.scenarios.assign_coords(
+        {name: plan.scenarios[name] * 0 for name in ("uv_sensitivity", "uv_change")}
+    )
+    without = bpr(ds, **changed(options, scenarios=shaded, cohorts=plan.years))
+    loss = -lit["bpr"] + without.variable
+    return lit.assign(
+        bpr_without_uv=described(lit["bpr"] * 0 + without.variable, "mg", "BPR without UV"),
+        loss=described(loss, "mg", "BPR lost to UV"),
+        loss_share=described(loss / without.variable, "1", "share of BPR lost to UV"),
+    )
+
+
+def seasonal_mortality(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
+    """Non-predation mortality (background and UV) by year and season, for the Krill Predator Fishery Model.
+
+    Summer runs from October of its year to March of the next, and winter from April to September.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mortality`` (year, season, scenario, ...) is −ln of the share that would survive the season if these
+        were the only deaths, with ages weighted by their numbers at its start under equal recruitment.
+        It is NaN unless the cohorts of every age were run. ``by_age`` has each cohort that lives
+        through the season. Use ``.mortality.to_dataframe()`` for a table.
+    """
+    plan = make_plan(ds, options, grows=False)
+    if plan.record is None and options.get("cohorts") is None:
+        raise InputError("Seasons need years: give dated forcing, or cohorts=, such as range(2000, 2010).")
+    if plan.fields["start_month"].ndim:
+        raise InputError("Seasons need one start_month for all cells and cohorts.")
+    alive = run(plan, ["survival"])["survival"]
+    month = int(plan.fields["start_month"]) - 1
+    ages = np.arange(-1, plan.longest_life // 365 + 1)
+    years = np.arange(plan.years.min() - 1, plan.years.max() + ages[-1] + 1)
+    known = plan.fields["natural_mortality"].variable + plan.scenarios["fishing_mortality"].variable
+    months_of_life = (12 * plan.fields["max_age"].variable).round() - (
+        12 * plan.fields["recruit_age"].variable
+    ).round()
+
+    def on_day(day: np.ndarray) -> xr.DataArray:
+        """Survival on a day (from 0) of each age, NaN outside the life."""
+        index = xr.Variable("age", day)
+        inside = (index >= 0) & (index < alive.sizes["day"])
+        return (
+            alive.isel(day=index.copy(data=day.clip(0, alive.sizes["day"] - 1)))
+            .drop_vars("day")
+            .where(inside)
+        )
+
+    def by_year(values: xr.DataArray) -> xr.DataArray:
+        """From (cohort, age) to (year, age)."""
+        parts = [
+            values.isel(age=index)
+            .assign_coords(cohort=plan.years + age)
+            .reindex(cohort=years)
+            .rename(cohort="year")
+            for index, age in enumerate(ages)
+        ]
+        return xr.concat(parts, "age", coords="minimal", compat="override", join="exact")
+
+    totals, cohorts = [], []
+    for first, stop in _SEASONS.values():
+        begin, end = (first_day(12 * ages + edge) - first_day(month) for edge in (first, stop))
+        number, days = on_day(begin), int(end[0] - begin[0])
+        hazard = -np.log(on_day(end) / number) - known * days / 365
+        own = xr.DataArray(hazard).clip(0)
+        numbers, rates = by_year(number.where(own.notnull())), by_year(own)
+        expected = (
+            (xr.Variable("age", begin) >= 0) & (xr.Variable("age", 12 * ages + stop - month) < months_of_life)
+        ).sum("age")
+        total = numbers.sum("age")
+        spared = (numbers * np.exp(-rates)).sum("age") / total.where(total > 0)
+        totals.append(xr.DataArray(-np.log(spared)).where(rates.count("age") == expected))
+        cohorts.append(rates)
+
+    def by_season(parts: list[xr.DataArray], long_name: str) -> xr.DataArray:
+        joined = xr.concat(parts, "season", coords="minimal", compat="override", join="exact")
+        return described(joined.transpose("year", "season", ...), "1", long_name)
+
+    result = xr.Dataset(
+        {
+            "mortality": by_season(totals, "non-predation mortality over the season"),
+            "by_age": by_season(cohorts, "non-predation mortality over the season, of one cohort"),
+        },
+        attrs=plan.attrs,
+    )
+    result["year"].attrs = {"long_name": "year in which the season begins"}
+    age = ("age", ages, {"units": "year", "long_name": "the season's year minus the cohort's"})
+    return result.assign_coords(season=("season", list(_SEASONS), {"long_name": "season"}), age=age)

@@ -1,0 +1,63 @@
+"""Life-history relations of von Bertalanffy growth (Richerson et al. 2018). Rates are per year."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from krillgrid.errors import InputError
+
+__all__ = ["age_at_maturity", "boltzmann_k", "ford_walford", "length_at_maturity", "natural_mortality"]
+
+Floats = NDArray[np.float64]
+
+_BOLTZMANN = 8.617333262e-5  # eV/K
+
+
+def _positive(**given: ArrayLike) -> list[Floats]:
+    arrays = {name: np.asarray(value, dtype=float) for name, value in given.items()}
+    for name, values in arrays.items():
+        if (values <= 0).any():
+            raise InputError(f"{name} holds {values[values <= 0][0]:g}; give values above zero.")
+    return list(arrays.values())
+
+
+def age_at_maturity(*, k: ArrayLike, mortality: ArrayLike, b: ArrayLike = 1.0) -> Floats:
+    """The optimal age in years, ln(1 + b·k/M)/k, if fecundity goes as length to the power ``b``."""
+    k, mortality, b = _positive(k=k, mortality=mortality, b=b)
+    return np.log1p(b * k / mortality) / k
+
+
+def length_at_maturity(
+    *, k: ArrayLike, mortality: ArrayLike, asymptote: ArrayLike, b: ArrayLike = 1.0
+) -> Floats:
+    """The length at the optimal age, L∞·b/(b + M/k)."""
+    k, mortality, asymptote, b = _positive(k=k, mortality=mortality, asymptote=asymptote, b=b)
+    return asymptote * b / (b + mortality / k)
+
+
+def natural_mortality(
+    *, k: ArrayLike, asymptote: ArrayLike, mature_length: ArrayLike, b: ArrayLike = 1.0
+) -> Floats:
+    """The M that makes an observed length at maturity optimal, k·b·(L∞ − L*)/L*."""
+    k, asymptote, mature_length, b = _positive(k=k, asymptote=asymptote, mature_length=mature_length, b=b)
+    if (mature_length >= asymptote).any():
+        raise InputError(f"mature_length is {mature_length}; give a length below the asymptote, {asymptote}.")
+    return k * b * (asymptote - mature_length) / mature_length
+
+
+def ford_walford(lengths: ArrayLike) -> tuple[float, float]:
+    """(k, L∞) from mean lengths at consecutive ages, by regressing each on the one before."""
+    (lengths,) = _positive(lengths=lengths)
+    if lengths.ndim != 1 or lengths.size < 3 or not (np.diff(lengths) > 0).all():
+        raise InputError(f"lengths is {lengths}; give three or more rising lengths, a year apart.")
+    slope, intercept = np.polyfit(lengths[:-1], lengths[1:], 1)
+    if slope >= 1 - 1e-9:
+        raise InputError(f"Growth does not slow in {lengths}, so it has no asymptote. Add older ages.")
+    return float(-np.log(slope)), float(intercept / (1 - slope))
+
+
+def boltzmann_k(temperature: ArrayLike, *, k_at_zero: ArrayLike, activation_energy: ArrayLike) -> Floats:
+    """k at a temperature in °C (Supplement 2), from its value at 0 °C and an energy in eV."""
+    k_at_zero, energy = _positive(k_at_zero=k_at_zero, activation_energy=activation_energy)
+    return k_at_zero * np.exp(
+        energy / _BOLTZMANN * (1 / 273 - 1 / (273 + np.asarray(temperature, dtype=float)))
+    )
