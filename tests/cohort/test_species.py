@@ -103,20 +103,30 @@ def test_kawaguchi_points(reference_data):
     assert_allclose(got, points.imp, rtol=0.03)
 
 
+def near_curve(law, x, y):
+    """Whether the curve passes within 1% of each axis of a point, the error of reading a printed figure."""
+    dx, dy = 0.01 * np.ptp(x), 0.01 * np.ptp(y)
+    return (law(np.maximum(x - dx, 0)) - dy <= y) & (y <= law(x + dx) + dy)
+
+
 def test_tarling_points(reference_data):
     points = pd.read_csv(reference_data / "curves/tarlingEtAl2006Fig7.csv", sep=";")
-    assert_allclose(
-        moult_interval("tarling2006", points.temp.values * 1.0, points.length.values), points.imp, rtol=0.03
-    )
+
+    def interval(length):
+        return moult_interval("tarling2006", points.temp.values * 1.0, length)
+
+    assert near_curve(interval, points.length.values, points.imp.values).all()
 
 
 def test_atkinson_points(reference_data):
     """The figure's curves are for 25, 40 and 60 mm, and the table does not say which point is on which."""
     points = pd.read_csv(reference_data / "curves/atkinsonEtAl2006.csv", sep=";")
-    sea = constant(("p", points.temp.values), chlorophyll=("p", points.food.values))
     model = kg.models.get("atkinson2006").derive(max_length=70)
-    length = sea.krill.grow(
-        model=model, recruit_length=xr.DataArray([25, 40, 60], dims="size"), max_age=1
-    ).length
-    rates = (length.sel(day=2) - length.sel(day=1)).squeeze()
-    assert abs(rates - xr.DataArray(points.dgr.values, dims="p")).min("size").max() < 0.01
+
+    def rate(food):
+        sea = constant(("p", points.temp.values), chlorophyll=("p", food))
+        sizes = xr.DataArray([25, 40, 60], dims="size")
+        length = sea.krill.grow(model=model, recruit_length=sizes, max_age=1).length
+        return (length.sel(day=2) - length.sel(day=1)).squeeze().values.T
+
+    assert near_curve(rate, points.food.values, points.dgr.values).any(axis=0).all()
