@@ -17,7 +17,15 @@ def run(forcing):
     return forcing.krill.simulate(cohorts=[1980, 1981], scenarios=kg.scenarios(warming=[0, 1]))
 
 
-@pytest.mark.parametrize("part", [lambda cube: cube, lambda cube: cube.bpr], ids=["cube", "bpr"])
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda cube: cube,
+        lambda cube: cube.bpr,
+        lambda _: kg.datasets.southern_ocean().krill.summary(food=0.5),
+    ],
+    ids=["cube", "bpr", "map"],
+)
 def test_netcdf_passes_the_cf_checker(tmp_path, monkeypatch, part):
     runner = pytest.importorskip("compliance_checker.runner")
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("the checker went online"))
