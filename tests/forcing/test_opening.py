@@ -159,3 +159,24 @@ def test_catalog():
             np.testing.assert_array_equal(
                 open_forcing(ds).temperature, getattr(krillgrid.datasets, name)().temperature
             )
+
+
+@pytest.mark.parametrize("name", ["sea.nc", "sea.zarr"])
+def test_task_names_change_only_when_the_values_can(tmp_path, name):
+    """A resumed save knows its run by them."""
+    path = tmp_path / name
+
+    def task_name(**options):
+        with open_forcing(path, **options) as ds:
+            return ds.temperature.data.name
+
+    def write(value):
+        ds = xr.Dataset({"temperature": (("y", "x"), np.full((2, 2), value), {"units": "degC"})})
+        ds.to_netcdf(path) if name.endswith(".nc") else ds.to_zarr(path, mode="w", consolidated=False)
+
+    write(1.0)
+    first = task_name()
+    assert task_name() == first
+    assert task_name(chunks={"x": 1}) != first
+    write(2.0)
+    assert task_name() != first

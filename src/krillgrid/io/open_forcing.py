@@ -1,10 +1,11 @@
 """Opening forcing from files, stores and tables, and combining several sources."""
 
+import hashlib
 import os
 import tempfile
 import uuid
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from krillgrid._version import __version__
 from krillgrid.errors import InputError
 from krillgrid.forcing.combine import combine
 from krillgrid.forcing.grid import find_area, find_grid, positions_of
@@ -33,6 +35,7 @@ from krillgrid.forcing.values import is_loaded
 from krillgrid.forcing.variables import find_variable
 from krillgrid.io.forcing_files import expand, open_gridded
 from krillgrid.io.forcing_tables import COLUMNS, read_forcing_table
+from krillgrid.io.results.location import Location, file_marks
 from krillgrid.io.stacking import stack_files
 
 Source = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
@@ -102,11 +105,13 @@ def open_forcing(
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
     edges = None if box is None else as_box(box)
     notes = Notes()
+    # All that decides the values, for the tasks' names: a resumed save knows its run by them.
+    recipe: list[object] = [__version__, chosen, units, edges, columns, reading]
 
     with ExitStack() as opened:
         raw: list[_Named] = []
         for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
-            raw += _open(item, storage_options, (chosen, columns, reading), notes, opened)
+            raw += _open(item, storage_options, (chosen, columns, reading), notes, opened, recipe)
         groups, areas = _by_quantities(raw, chosen, units, notes)
         sources: dict[str, xr.Dataset] = {}
         for quantities, files in groups.items():
@@ -116,7 +121,7 @@ def open_forcing(
             if edges is not None:
                 ds = rows_and_columns(ds, edges)
             doubt_values(ds, notes)
-            ds = _chunked(ds, chunks)
+            ds = _chunked(ds, chunks, repr([*recipe, quantities]))
             if box is not None:
                 ds = cut_to_box(ds, box)
             for name in quantities:
@@ -149,7 +154,10 @@ def _open(
     table: tuple[Any, Any, Any],
     notes: Notes,
     opened: ExitStack,
+    recipe: list[object],
 ) -> list[_Named]:
+    if isinstance(item, xr.DataArray | xr.Dataset | pd.DataFrame):
+        recipe.append(uuid.uuid4())
     if isinstance(item, xr.DataArray):
         item = item.to_dataset(name="values" if item.name is None else item.name)
     if isinstance(item, xr.Dataset):
@@ -159,6 +167,7 @@ def _open(
     found = []
     for place in expand(item, options):
         ds = open_gridded(place, notes)
+        recipe.append(_state_of(place))
         if ds is None and place.is_local:
             ds = read_forcing_table(place.path, *table)
         elif ds is None:
@@ -168,6 +177,15 @@ def _open(
                 ds = read_forcing_table(copy, *table)
         found.append((Path(repr(place).partition("?")[0]).name, opened.enter_context(ds)))
     return found
+
+
+def _state_of(place: Location) -> object:
+    """Something that changes whenever the file or store does; new each time if there is no telling."""
+    if not place.is_web:
+        with place.credentials_hidden(), suppress(OSError, NotImplementedError):
+            if marks := file_marks(place.fs, place.path):
+                return marks
+    return uuid.uuid4()
 
 
 def _by_quantities(
@@ -249,7 +267,7 @@ def _with_lat_lon(ds: xr.Dataset, areas: list[xr.DataArray]) -> xr.Dataset:
     return ds if name is None else ds.assign_coords({name: ds.variables[name].compute()})
 
 
-def _chunked(ds: xr.Dataset, chunks: Mapping[str, int] | str | None) -> xr.Dataset:
+def _chunked(ds: xr.Dataset, chunks: Mapping[str, int] | str | None, recipe: str) -> xr.Dataset:
     if chunks is None:
         return ds
     sizes: dict[Hashable, int] = default_chunks(ds)
@@ -263,10 +281,8 @@ def _chunked(ds: xr.Dataset, chunks: Mapping[str, int] | str | None) -> xr.Datas
         variable = ds.variables[name]
         own = {dim: sizes.get(dim, -1) for dim in variable.dims}
         small = variable.ndim < 2 and name not in QUANTITIES
-        # Files may change between two openings, so each opening has its own task names.
-        ds[name] = (
-            variable.compute() if small else variable.chunk(own, name=f"open-{name}-{uuid.uuid4().hex}")
-        )
+        token = hashlib.sha256(repr([recipe, own]).encode()).hexdigest()[:32]
+        ds[name] = variable.compute() if small else variable.chunk(own, name=f"open-{name}-{token}")
     return ds
 
 

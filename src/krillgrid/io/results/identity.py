@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from krillgrid.io.results.location import Location
+from krillgrid.io.results.location import Location, file_marks
 from krillgrid.io.results.plan import ROOT, BulkArray, Plan
 
 Identity = dict[str, str]
@@ -105,10 +105,7 @@ def _listing(source: Any) -> list[str]:
         fs = type(fs)(*fs.storage_args, **{**fs.storage_options, "asynchronous": False})
     else:
         return []
-    fs.invalidate_cache()
     try:
-        files = fs.find(f"{root}/{source.path}", detail=True)
+        return file_marks(fs, f"{root}/{source.path}")
     except PermissionError:
         return []
-    marks = ("size", "mtime", "ETag", "etag")
-    return sorted(f"{path} {[info.get(mark) for mark in marks]}" for path, info in files.items())

@@ -150,3 +150,12 @@ class Location:
                         self.fs.rm_file(path)
                 else:
                     self.fs.rm(self.path, recursive=True)
+
+
+def file_marks(fs: Any, path: str) -> list[str]:
+    """The name, size and date or tag of each file at or under a path."""
+    fs.invalidate_cache()
+    marks = ("size", "mtime", "created", "ETag", "etag")
+    return sorted(
+        f"{name} {[info.get(mark) for mark in marks]}" for name, info in fs.find(path, detail=True).items()
+    )
