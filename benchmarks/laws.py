@@ -13,7 +13,7 @@ import numpy as np
 from speed import DAILY_M, MONTH_OF_DAY, forcing, superba_mass, timed
 
 import krillgrid as kg
-from krillgrid.forcing.daylight import daylight_fraction
+from krillgrid.forcing.light import daylight_fraction
 
 WET = np.array([[0.0470, 2.121], [0.0072, 3.021], [0.0016, 3.423]])
 CROSSINGS = (WET[:-1, 0] / WET[1:, 0]) ** (1 / np.diff(WET[:, 1]))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import krillgrid as kg
 from krillgrid.accessor import KrillAccessor, Plots
-from krillgrid.analysis.scoring.fitting import HaulFit
-from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan.options import Options
+from krillgrid.fitting.haul_fit import HaulFit
 from krillgrid.survey.length_mass import LengthMassFit
 
 INDEX = Path(__file__).parent.parent / "docs/api.md"

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.forcing.read.opening import open_forcing
-from krillgrid.forcing.standardize import standardize
-from krillgrid.forcing.time.timeline import time_axis
+from krillgrid.forcing.standardize.pipeline import standardize
+from krillgrid.model_calendar import time_axis
 
 LEVELS = np.array([4.0, 15, 45, 110, 220, 380])
 MONTHS = pd.date_range("2003-01", periods=36, freq="MS")

@@ -12,7 +12,7 @@ from synthetic import constant
 
 import krillgrid as kg
 from krillgrid.cli.settings import READING
-from krillgrid.forcing.standardize import standardize
+from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.quantities import QUANTITIES
 
 

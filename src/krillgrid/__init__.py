@@ -2,15 +2,15 @@
 
 from krillgrid import accessor, datasets, life_history, models, stock, uv_lab  # noqa: F401  (importing accessor registers .krill)
 from krillgrid._version import __version__
-from krillgrid.cohort.scenarios import scenarios, unstack_scenarios
+from krillgrid.cohort.plan.scenarios import scenarios, unstack_scenarios
 from krillgrid.errors import InputError, KrillgridWarning
 from krillgrid.forcing.delta import apply_delta
+from krillgrid.forcing.grid.regridding import regrid
 from krillgrid.forcing.read.catalog import catalog
 from krillgrid.forcing.read.combining import combine_forcing
 from krillgrid.forcing.read.opening import open_forcing
 from krillgrid.forcing.read.profiles import read_profiles
 from krillgrid.forcing.read.toms import open_toms
-from krillgrid.forcing.regridding import regrid
 from krillgrid.storage import open_result, save, stage_forcing
 from krillgrid.survey.length_mass import fit_length_mass
 from krillgrid.survey.read.hauls import read_hauls

@@ -2,20 +2,21 @@
 
 import xarray as xr
 
-from krillgrid.analysis import calibration, climate, fishing, regression, transport, uv
+from krillgrid.analysis import climate, fishing, regression, transport, uv
 from krillgrid.analysis.comparison import compare_models
-from krillgrid.analysis.depth import add_depth
-from krillgrid.analysis.drift import along
 from krillgrid.analysis.growth import growth_potential, growth_rate
-from krillgrid.analysis.mean_year import mean_year
-from krillgrid.analysis.scoring.fitting import fit_to_hauls
-from krillgrid.analysis.scoring.rates import score_growth
-from krillgrid.analysis.scoring.skill import score
 from krillgrid.binding import Accessor, method
 from krillgrid.cohort import operators, population
 from krillgrid.cohort.check import check
+from krillgrid.fitting import calibration
+from krillgrid.fitting.haul_fit import fit_to_hauls
+from krillgrid.fitting.rates import score_growth
+from krillgrid.fitting.skill import score
 from krillgrid.forcing import casts
-from krillgrid.forcing.geometry import cutting, regions
+from krillgrid.forcing.add_depth import add_depth
+from krillgrid.forcing.drift.along import along
+from krillgrid.forcing.grid import cutting, regions
+from krillgrid.forcing.mean_year import mean_year
 from krillgrid.plot import analyses as analysis_plots
 from krillgrid.plot import cohorts as cohort_plots
 from krillgrid.plot import maps, tracks

@@ -7,7 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, Unpack
 
 import xarray as xr
 
-from krillgrid.cohort.options import Options
+from krillgrid.cohort.plan.options import Options
 from krillgrid.errors import each_warning_once
 
 P = ParamSpec("P")

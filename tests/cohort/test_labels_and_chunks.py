@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from synthetic import monthly_forcing
 
 import krillgrid as kg
-from krillgrid.cohort import chunks
+from krillgrid.chunks import result_sizes
 
 RUNS = kg.scenarios(warming=[0, 1], uv_sensitivity=[0, 0.001])
 
@@ -31,7 +31,7 @@ def test_any_chunking_equals_numpy(sizes, method, chunk_bytes):
         natural_mortality=("cell", [1, 1, 1, 0.5, 0.7]),
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(chunks, "CHUNK_BYTES", chunk_bytes)
+        patch.setattr(result_sizes, "CHUNK_BYTES", chunk_bytes)
         lazy = getattr(ds.chunk(sizes).krill, method)(max_age=2, scenarios=RUNS)
     assert dask.is_dask_collection(lazy)
     xr.testing.assert_identical(lazy.compute(), getattr(ds.krill, method)(max_age=2, scenarios=RUNS))

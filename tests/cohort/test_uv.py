@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from synthetic import constant, monthly_forcing
 
 import krillgrid as kg
-from krillgrid.forcing.daylight import daylight_fraction
+from krillgrid.forcing.light import daylight_fraction
 
 ETA = kg.scenarios(uv_sensitivity=0.001)
 PAPER = {"latitude": -62, "natural_mortality": 0, "background_mortality": 0.1, "scenarios": ETA}

@@ -6,7 +6,7 @@ from oceans import EAST, NORTH, sea
 
 import krillgrid as kg
 from krillgrid.forcing.delta import apply_delta
-from krillgrid.forcing.regridding import regrid
+from krillgrid.forcing.grid.regridding import regrid
 
 
 def observed():

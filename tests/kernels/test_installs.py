@@ -24,7 +24,7 @@ def test_kernels_are_cached_without_a_writable_install_or_home(tmp_path):
         "PYTHONPATH": str(tmp_path),
     }
     code = (
-        "import numpy as np; from krillgrid.kernels.layers import layer_means;"
+        "import numpy as np; from krillgrid.kernels.layer_means import layer_means;"
         "print(layer_means(np.array([[[1.0], [3.0]]]), np.array([0.0, 50]), np.array([[0.0, 50]])).item())"
     )
     done = subprocess.run(

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 
 import krillgrid as kg
-from krillgrid.analysis.drift import along
+from krillgrid.forcing.drift.along import along
 from krillgrid.plot.tracks import track_map
 
 OCEAN = kg.datasets.southern_ocean().krill.cut_to_box((-70, -30, -66, -50))

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from simulated_hauls import hauls_from
 
 import krillgrid as kg
-from krillgrid.analysis.scoring.rates import score_growth
-from krillgrid.analysis.scoring.skill import score
 from krillgrid.datasets.observed import fitted_draws, observed_growth
+from krillgrid.fitting.rates import score_growth
+from krillgrid.fitting.skill import score
 from krillgrid.plot import cohorts, scores
 
 FITTED = "wiedenmann2008-fitted"

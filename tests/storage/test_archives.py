@@ -12,8 +12,7 @@ import xarray as xr
 from zarr.storage import LocalStore
 
 import krillgrid as kg
-from krillgrid.cohort import chunks
-from krillgrid.forcing import regroup, tiles
+from krillgrid.chunks import rechunk, result_sizes, sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
@@ -33,9 +32,9 @@ def ocean():
 @pytest.fixture(autouse=True)
 def small_machine(monkeypatch):
     """On which this archive is large."""
-    monkeypatch.setattr(tiles, "BLOCK_BYTES", 3000)
-    monkeypatch.setattr(regroup, "MEMORY_BYTES", 1000)
-    for module in (tiles, chunks):
+    monkeypatch.setattr(sizes, "BLOCK_BYTES", 3000)
+    monkeypatch.setattr(rechunk, "MEMORY_BYTES", 1000)
+    for module in (sizes, result_sizes):
         monkeypatch.setattr(module, "RECORD_BYTES", 8000)
 
 
@@ -111,7 +110,7 @@ def test_a_full_disk_is_seen_before_anything_is_read(forcing, reads, tmp_path, m
 
 
 def test_several_passes_through_scratch(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(chunks, "RECORD_BYTES", 1)
+    monkeypatch.setattr(result_sizes, "RECORD_BYTES", 1)
     values = np.random.default_rng(0).random((STEPS, 40))
     ds = xr.Dataset({"temperature": (("time", "cell"), values)}, {"time": ocean().time})
     with caplog.at_level(logging.INFO, "krillgrid"):

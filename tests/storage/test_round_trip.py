@@ -12,7 +12,7 @@ from storage.cubes import BLOCKS, calls, cube
 
 import krillgrid as kg
 from krillgrid import InputError
-from krillgrid.storage import layout, open_result, save
+from krillgrid.storage import open_result, save, shard_layout
 
 
 @pytest.fixture(params=["run.zarr", "run.nc", "older.zarr"])
@@ -205,14 +205,14 @@ def test_zarr_reads_back_any_shape_and_chunking(tmp_path_factory, data):
     result = xr.DataArray(da.from_array(values, block), dims=("cohort", "day", "cell"), name="v")
     target = tmp_path_factory.mktemp("any") / "run.zarr"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "CHUNK_VALUES", 32)
+        patch.setattr(shard_layout, "CHUNK_VALUES", 32)
         save(result, target)
     np.testing.assert_array_equal(xr.open_zarr(target).v, values)
 
 
 def test_a_map_and_a_trajectory_each_read_a_small_part_of_a_shard():
     dims, shape = ("cohort", "day", "scenario", "lat", "lon"), (30, 2190, 20, 180, 1440)
-    chosen = layout.layout_for(dims, shape, (2, 2190, 2, 20, 24))
+    chosen = shard_layout.layout_for(dims, shape, (2, 2190, 2, 20, 24))
     cohorts, days, scenarios, rows, columns = chosen.chunk
     assert cohorts == scenarios == 1
     assert days < 2190 / 10

@@ -12,8 +12,7 @@ import xarray as xr
 from storage.cubes import calls, cube
 
 from krillgrid import InputError
-from krillgrid.files import lock
-from krillgrid.storage import open_result, save
+from krillgrid.storage import lock, open_result, save
 
 # Threads undo each other's warning filters.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Consolidated metadata")

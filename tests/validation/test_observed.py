@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import krillgrid as kg
-from krillgrid.analysis.scoring.fitting import fit_to_hauls
-from krillgrid.analysis.scoring.skill import score
 from krillgrid.datasets.observed import fitted_draws
+from krillgrid.fitting.haul_fit import fit_to_hauls
+from krillgrid.fitting.skill import score
 from krillgrid.validation import area48, find_files, observed
 
 FITTED = kg.models.get("wiedenmann2008-fitted")

@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from krillgrid.analysis.mean_year import in_mean_year
+from krillgrid.analysis.mean_year_run import in_mean_year
 from krillgrid.analysis.search import crossing, reasons
 from krillgrid.analysis.sweeps import described, joined, swept
 from krillgrid.checks import checked_number
-from krillgrid.cohort.advice import unadvised
 from krillgrid.cohort.operators import bpr
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import make_plan
-from krillgrid.cohort.scenarios import FACTORS, FIELDS, unstack_scenarios
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.plan.run_warnings import unadvised
+from krillgrid.cohort.plan.scenarios import FACTORS, FIELDS, unstack_scenarios
 from krillgrid.errors import InputError
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.analysis.sweeps import changed, described
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import DEFAULT_MODEL, Plan, make_plan
-from krillgrid.cohort.variables import TOTALS
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.outputs import TOTALS
+from krillgrid.cohort.plan.plan import Plan
+from krillgrid.cohort.plan.planning import DEFAULT_MODEL, make_plan
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError, warn
 from krillgrid.models import Model
 from krillgrid.models.choice import Models, by_label

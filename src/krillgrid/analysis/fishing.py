@@ -13,19 +13,20 @@ from numpy.typing import ArrayLike
 from krillgrid.analysis.search import crossing, reasons
 from krillgrid.analysis.sweeps import changed, described, joined, swept
 from krillgrid.checks import checked_number, one_of
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.cells import RESERVED, on_cells_of, refuse_dimensions
-from krillgrid.cohort.hazards import ByLength, as_text, knots, share_at
-from krillgrid.cohort.inputs import describe
-from krillgrid.cohort.life import as_array
 from krillgrid.cohort.operators import summary
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import Plan, make_plan
-from krillgrid.cohort.scenarios import unstack_scenarios
-from krillgrid.cohort.schedule import day_of_year
+from krillgrid.cohort.plan.cells import RESERVED, on_cells_of, refuse_dimensions
+from krillgrid.cohort.plan.hazards import ByLength, as_text, knots, share_at
+from krillgrid.cohort.plan.inputs import describe
+from krillgrid.cohort.plan.life_history import as_array
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.plan import Plan
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.plan.scenarios import unstack_scenarios
+from krillgrid.cohort.plan.schedule import day_of_year
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
-from krillgrid.forcing.depth.layers import needed_levels
-from krillgrid.forcing.units import in_units_of
+from krillgrid.forcing.grid.layers import needed_levels
+from krillgrid.forcing.standardize.units import in_units_of
 from krillgrid.quantities import Quantity
 
 

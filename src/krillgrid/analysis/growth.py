@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.analysis.sweeps import changed, described
-from krillgrid.cohort import ensembles
-from krillgrid.cohort.advice import on_parameters
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.inputs import Inputs
-from krillgrid.cohort.life import as_array
-from krillgrid.cohort.options import Options, check_names
-from krillgrid.cohort.plan import inputs_of, make_plan
-from krillgrid.cohort.schedule import TRACK, day_of_year
+from krillgrid.cohort.plan import model_parameters
+from krillgrid.cohort.plan.inputs import Inputs
+from krillgrid.cohort.plan.life_history import as_array
+from krillgrid.cohort.plan.options import Options, check_names
+from krillgrid.cohort.plan.planning import inputs_of, make_plan
+from krillgrid.cohort.plan.run_warnings import on_parameters
+from krillgrid.cohort.plan.schedule import TRACK, day_of_year
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.time.dates import as_index
-from krillgrid.forcing.time.timeline import TimeAxis, date_text, first_day, model_days
+from krillgrid.forcing.standardize.dates import as_index
+from krillgrid.model_calendar import TimeAxis, date_text, first_day, model_days
 from krillgrid.models import Model, MoultGrowth, PowerInterval, get
 from krillgrid.models.growth import Curve, Seasonal
 from krillgrid.models.parameters import value_at
@@ -113,7 +113,7 @@ def growth_rate(
     for name in (name for name in _OF_A_LIFE if options.get(name) is not None):
         raise InputError(f"growth_rate follows no cohort, so it has no {name}. It takes age= and date=.")
     options = _of_length(options, length)
-    model, given, varied = ensembles.settle(get(options["model"]), options)
+    model, given, varied = model_parameters.settle(get(options["model"]), options)
     for doubt in on_parameters(options.get("parameters"), model):
         warn(doubt)
     inputs = inputs_of(ds, options)

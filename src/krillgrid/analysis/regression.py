@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.analysis.sweeps import changed, described
-from krillgrid.cohort.apply import run
 from krillgrid.cohort.operators import habitat_temperature
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import make_plan
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
 
 _FEWEST = 3

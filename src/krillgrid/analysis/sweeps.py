@@ -6,8 +6,8 @@ from typing import Any, cast
 import xarray as xr
 
 from krillgrid.arrays import Data
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.scenarios import FACTORS, level_of, scenario_table, scenarios
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.scenarios import FACTORS, level_of, scenario_table, scenarios
 from krillgrid.errors import InputError
 
 

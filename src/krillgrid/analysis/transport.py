@@ -5,10 +5,10 @@ from typing import Unpack
 import xarray as xr
 
 from krillgrid.analysis.sweeps import changed, joined
-from krillgrid.cohort.apply import run
 from krillgrid.cohort.operators import bpr
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import make_plan
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError, suggest
 
 

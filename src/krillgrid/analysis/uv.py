@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.analysis.sweeps import changed, described, joined
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.hazards import BY_AGE
 from krillgrid.cohort.operators import bpr, survival
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import make_plan
-from krillgrid.cohort.schedule import requested_years
+from krillgrid.cohort.plan.hazards import BY_AGE
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.plan.schedule import requested_years
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
-from krillgrid.forcing.time.timeline import first_day
+from krillgrid.model_calendar import first_day
 
 # October to March, named for the year in which it begins, and April to September.
 _SEASONS = {"summer": (9, 15), "winter": (3, 9)}

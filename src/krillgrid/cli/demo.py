@@ -5,7 +5,7 @@ from typing import Any
 
 from krillgrid.cli.common import add_command, add_folder, refuse_existing
 from krillgrid.cohort import operators
-from krillgrid.cohort.scenarios import scenarios
+from krillgrid.cohort.plan.scenarios import scenarios
 from krillgrid.datasets import scotia_sea
 from krillgrid.plot import cohorts
 from krillgrid.storage import save

@@ -7,12 +7,12 @@ from typing import Any
 
 import xarray as xr
 
-from krillgrid.analysis.depth import add_depth
 from krillgrid.cli.messages import option
 from krillgrid.cli.settings import MODEL, SCENARIOS, Settings, chosen
-from krillgrid.cohort.scenarios import scenarios
+from krillgrid.cohort.plan.scenarios import scenarios
 from krillgrid.errors import InputError
-from krillgrid.forcing.geometry.regions import regional_mean
+from krillgrid.forcing.add_depth import add_depth
+from krillgrid.forcing.grid.regions import regional_mean
 from krillgrid.forcing.read.opening import open_forcing
 from krillgrid.quantities import QUANTITIES
 

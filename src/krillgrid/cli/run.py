@@ -12,7 +12,7 @@ from krillgrid.cli import settings
 from krillgrid.cli.common import add_command
 from krillgrid.cli.forcing import keywords_by_model, opened
 from krillgrid.cohort import operators
-from krillgrid.cohort.variables import UNLIKE_OBSERVED
+from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.errors import InputError, import_extra, warn
 from krillgrid.files.credentials import redact_addresses
 from krillgrid.storage import open_result, save

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from krillgrid import stock
+from krillgrid.chunks.sizes import largest_field
 from krillgrid.cli import settings
 from krillgrid.cli.common import add_command, refuse_existing
 from krillgrid.cli.forcing import opened, run_keywords
 from krillgrid.cli.messages import Rewording, option
 from krillgrid.errors import InputError
-from krillgrid.forcing.dimensions import cells_of
-from krillgrid.forcing.tiles import largest_field
+from krillgrid.model_calendar import cells_of
 from krillgrid.plot import stock as figures
 from krillgrid.stock.cohorts import EXTENSIONS, ORIGINS
 from krillgrid.stock.distributions import DISTRIBUTIONS

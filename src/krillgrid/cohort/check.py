@@ -6,14 +6,13 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from krillgrid.cohort.advice import lack_of_depth, unadvised
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import make_plan
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.plan.run_warnings import lack_of_depth, unadvised
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
-from krillgrid.forcing.dimensions import cells_of
-from krillgrid.forcing.standardize import standardize
-from krillgrid.forcing.time.timeline import date_text, time_axis
+from krillgrid.forcing.standardize.pipeline import standardize
+from krillgrid.model_calendar import cells_of, date_text, time_axis
 from krillgrid.quantities import AGE_MONTH, QUANTITIES, Quantity
 
 

@@ -4,10 +4,11 @@ from typing import Unpack
 
 import xarray as xr
 
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import Plan, make_plan
-from krillgrid.cohort.variables import TOTALS
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.outputs import TOTALS
+from krillgrid.cohort.plan.plan import Plan
+from krillgrid.cohort.plan.planning import make_plan
+from krillgrid.cohort.run.apply import run
 
 
 def _one(plan: Plan, name: str) -> xr.DataArray:

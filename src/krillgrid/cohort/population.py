@@ -8,15 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats, Integers
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.cells import on_cells_of
-from krillgrid.cohort.life import as_array
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import Plan, inputs_of, make_plan
+from krillgrid.cohort.plan.cells import on_cells_of
+from krillgrid.cohort.plan.life_history import as_array
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.plan import Plan
+from krillgrid.cohort.plan.planning import inputs_of, make_plan
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.time.timeline import Span, date_text, model_days
-from krillgrid.forcing.units import in_units_of
+from krillgrid.forcing.standardize.units import in_units_of
 from krillgrid.lengths import Bins, bin_edges, length_coordinates
+from krillgrid.model_calendar import Span, date_text, model_days
 from krillgrid.models import Model
 from krillgrid.quantities import Quantity
 from krillgrid.tables import values

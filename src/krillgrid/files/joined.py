@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from krillgrid.arrays import Indices
-from krillgrid.files.brief import File
+from krillgrid.files.headers import File
 
 Run = tuple[slice, Indices | None, slice]
 

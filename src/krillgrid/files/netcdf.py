@@ -5,8 +5,8 @@ from typing import Any
 import xarray as xr
 
 from krillgrid.errors import import_extra
-from krillgrid.files.brief import File, library_lock
 from krillgrid.files.classic import CLASSIC, Header, open_classic
+from krillgrid.files.headers import File, library_lock
 from krillgrid.files.joined import joined
 from krillgrid.files.location import Location
 

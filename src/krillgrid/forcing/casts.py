@@ -8,10 +8,10 @@ import xarray as xr
 from krillgrid import provenance
 from krillgrid.arrays import Floats
 from krillgrid.errors import InputError
-from krillgrid.forcing.depth.axis import DEPTH_ATTRS
-from krillgrid.forcing.geometry.regions import LATITUDE_ATTRS
-from krillgrid.forcing.geometry.shapes import as_regions
-from krillgrid.forcing.notes import Notes
+from krillgrid.forcing.grid.regions import LATITUDE_ATTRS
+from krillgrid.forcing.grid.shapes import as_regions
+from krillgrid.forcing.standardize.depth_axis import DEPTH_ATTRS
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import TEMPERATURE
 
 

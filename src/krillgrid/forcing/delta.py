@@ -8,15 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Labelled
+from krillgrid.chunks.lazy import float_type
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.depth.layers import doubt_staged, is_staged
-from krillgrid.forcing.geometry.grid import find_grid
-from krillgrid.forcing.lazy import float_type
-from krillgrid.forcing.matching import extent_text, is_same_grid, moved_to_cells, placed
-from krillgrid.forcing.notes import Notes, QuietNotes
-from krillgrid.forcing.standardize import is_canonical, standardize
-from krillgrid.forcing.time.axis import MONTH_ATTRS
-from krillgrid.forcing.time.timeline import date_text, month_number, time_axis
+from krillgrid.forcing.grid.geometry import find_grid
+from krillgrid.forcing.grid.layers import doubt_staged, is_staged
+from krillgrid.forcing.grid.matching import extent_text, is_same_grid, moved_to_cells, placed
+from krillgrid.forcing.standardize.notes import Notes, QuietNotes
+from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
+from krillgrid.forcing.standardize.time_axis import MONTH_ATTRS
+from krillgrid.model_calendar import date_text, month_number, time_axis
 from krillgrid.provenance import stamp
 from krillgrid.quantities import QUANTITIES
 

@@ -9,8 +9,8 @@ from krillgrid.arrays import Flags, Floats, Integers
 from krillgrid.kernels import stack
 from krillgrid.kernels.ages import days_of, months_old, rows_at
 from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.inputs import pick
 from krillgrid.kernels.layout import LANES, Days, Forcing, Habitat, Hazards, Life, Terms, Tile, Track
+from krillgrid.kernels.loading import pick
 from krillgrid.kernels.mortality import (
     BACKGROUND,
     BPR,

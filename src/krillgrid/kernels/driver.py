@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from krillgrid.arrays import Flags, Floats, Integers
-from krillgrid.kernels import daily, empirical, mortality, stepper, trust
+from krillgrid.kernels import daily, diagnostics, empirical, mortality
 from krillgrid.kernels import layout as at
 from krillgrid.kernels.compile import kernel, loop
-from krillgrid.kernels.inputs import find_unknown, load_tile, pick
-from krillgrid.kernels.law_code import LawCode
-from krillgrid.kernels.law_interpreter import failure, row_count
+from krillgrid.kernels.law import stepper
+from krillgrid.kernels.law.code import LawCode
+from krillgrid.kernels.law.interpreter import failure, row_count
 from krillgrid.kernels.layout import (
     LANES,
     Days,
@@ -25,6 +25,7 @@ from krillgrid.kernels.layout import (
     Totals,
     Track,
 )
+from krillgrid.kernels.loading import find_unknown, load_tile, pick
 
 _WENT_WELL = -2
 _MOST_DECAYS = 256
@@ -120,7 +121,7 @@ def _workspace(
         law_rows=zeros(0 if law is None else row_count(law)),
         inside=zeros(segments + 1),
         sums=zeros(mortality.SUM_ROWS),
-        counts=zeros(trust.COUNT_ROWS),
+        counts=zeros(diagnostics.COUNT_ROWS),
         decay=np.full((min(scenarios, _MOST_DECAYS), steps), np.nan),
         unknown=zeros(),
         dark=zeros(),
@@ -203,22 +204,24 @@ def _run(
                     )
 
                 if totals.extrapolated.size:
-                    trust.count_extrapolated(
+                    diagnostics.count_extrapolated(
                         counts, work.inside, track, last, terms, forcing, species.fitted, life
                     )
                 if totals.departure.size:
-                    trust.measure_departure(counts, track, last, forcing.timeline, species.observed, life)
+                    diagnostics.measure_departure(
+                        counts, track, last, forcing.timeline, species.observed, life
+                    )
                 if totals.filled.size + totals.paused.size or (
                     gaps and not group and not found[at.MOSTLY_FILLED]
                 ):
                     with_uv = totals.filled.size > 0 and forcing.uv.step.size > 0
-                    trust.count_gaps(counts, tile, terms, forcing, life, with_uv)
+                    diagnostics.count_gaps(counts, tile, terms, forcing, life, with_uv)
                     for lane in range(LANES):
                         found[at.MOSTLY_FILLED] |= (
-                            work.known[lane] and 2 * counts[trust.FILLED, lane] > life.days
+                            work.known[lane] and 2 * counts[diagnostics.FILLED, lane] > life.days
                         )
                 if grows and not found[at.SHRUNK]:
-                    found[at.SHRUNK] = trust.any_shrank(
+                    found[at.SHRUNK] = diagnostics.any_shrank(
                         counts, track.length, last, growth.min_length, work.known
                     )
 
@@ -317,10 +320,12 @@ def _write_totals(
         if out.final_length.size:
             out.final_length[place] = final[lane]
         if out.departure.size:
-            out.departure[place] = counts[trust.DEPARTURE, lane]
+            out.departure[place] = counts[diagnostics.DEPARTURE, lane]
         if out.extrapolated.size:
-            out.extrapolated[place] = counts[trust.EXTRAPOLATED, lane] / life.days
+            out.extrapolated[place] = counts[diagnostics.EXTRAPOLATED, lane] / life.days
         if out.filled.size:
-            out.filled[place] = counts[trust.FILLED_WITH_UV if lit else trust.FILLED, lane] / life.days
+            out.filled[place] = (
+                counts[diagnostics.FILLED_WITH_UV if lit else diagnostics.FILLED, lane] / life.days
+            )
         if out.paused.size:
-            out.paused[place] = counts[trust.PAUSED, lane] / life.days
+            out.paused[place] = counts[diagnostics.PAUSED, lane] / life.days

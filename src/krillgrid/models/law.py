@@ -11,7 +11,7 @@ import numpy as np
 
 from krillgrid.checks import checked_number
 from krillgrid.errors import InputError, suggest
-from krillgrid.kernels.law_code import EQUATION, LawCode, digest_of
+from krillgrid.kernels.law.code import EQUATION, LawCode, digest_of
 from krillgrid.models.parameters import Parameters, number
 from krillgrid.quantities import DERIVED, SERIES
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Labelled
-from krillgrid.cohort.scenarios import FACTORS
+from krillgrid.cohort.plan.scenarios import FACTORS
 from krillgrid.errors import InputError, suggest
 from krillgrid.plot.cells import is_on_grid
 from krillgrid.plot.lines import draw_lines, finish, pick, pick_named, series

@@ -10,7 +10,7 @@ import xarray as xr
 
 from krillgrid.arrays import Floats
 from krillgrid.datasets.samples import FOLDER
-from krillgrid.forcing.geometry.shapes import Box, Region
+from krillgrid.forcing.grid.shapes import Box, Region
 from krillgrid.plot.style import place_name, plain_text
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ import xarray as xr
 
 from krillgrid.arrays import Floats
 from krillgrid.errors import InputError
-from krillgrid.forcing.geometry.grid import positions_of
-from krillgrid.forcing.geometry.shapes import Box, as_box
-from krillgrid.forcing.horizontal import find_latitude, find_longitude
-from krillgrid.forcing.tracks import TRAJECTORY
+from krillgrid.forcing.drift.daily_positions import TRAJECTORY
+from krillgrid.forcing.grid.geometry import positions_of
+from krillgrid.forcing.grid.shapes import Box, as_box
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
 from krillgrid.plot.basemap import Frame
 from krillgrid.plot.panels import HATCH, NO_VALUE
 

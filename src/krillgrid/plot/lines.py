@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Labelled
-from krillgrid.cohort.scenarios import FACTORS, unstack_scenarios
+from krillgrid.cohort.plan.scenarios import FACTORS, unstack_scenarios
 from krillgrid.errors import InputError, suggest, warn
 from krillgrid.plot.style import COLOURS, label, new_axes, place_name, plain_text
 

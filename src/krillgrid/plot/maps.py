@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Labelled
-from krillgrid.cohort.variables import UNLIKE_OBSERVED
-from krillgrid.forcing.geometry.shapes import as_regions
+from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
+from krillgrid.forcing.grid.shapes import as_regions
 from krillgrid.plot import style
 from krillgrid.plot.cells import Cells
 from krillgrid.plot.lines import doubt_empty, pick_named

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.cohort.variables import UNLIKE_OBSERVED
+from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.errors import InputError, suggest
 from krillgrid.plot import style
 from krillgrid.plot.basemap import Frame

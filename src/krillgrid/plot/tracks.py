@@ -9,7 +9,7 @@ import xarray as xr
 
 from krillgrid.arrays import Labelled
 from krillgrid.errors import InputError
-from krillgrid.forcing.geometry.shapes import as_box, as_regions
+from krillgrid.forcing.grid.shapes import as_box, as_regions
 from krillgrid.plot.basemap import Frame
 from krillgrid.plot.lines import doubt_empty, pick_named
 from krillgrid.plot.panels import CENTRES, NO_VALUE, add_key, colour_scale, map_axes

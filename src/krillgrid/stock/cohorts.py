@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats, Integers
-from krillgrid.cohort.apply import run
-from krillgrid.cohort.options import Options
-from krillgrid.cohort.plan import Plan, inputs_of, make_plan
-from krillgrid.cohort.schedule import day_of_year
+from krillgrid.cohort.plan.options import Options
+from krillgrid.cohort.plan.plan import Plan
+from krillgrid.cohort.plan.planning import inputs_of, make_plan
+from krillgrid.cohort.plan.schedule import day_of_year
+from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
-from krillgrid.forcing.time.timeline import Span, date_text
+from krillgrid.model_calendar import Span, date_text
 from krillgrid.quantities import AGE_MONTH
 from krillgrid.stock.parameters import Setup, standard_lengths
 from krillgrid.stock.request import TABLE_DIMS

@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Integers
 from krillgrid.checks import one_of, whole_number
-from krillgrid.cohort.advice import unadvised
-from krillgrid.cohort.cells import on_cells_of
-from krillgrid.cohort.options import Options, check_names
-from krillgrid.cohort.scenarios import scenario_table
+from krillgrid.cohort.plan.cells import on_cells_of
+from krillgrid.cohort.plan.options import Options, check_names
+from krillgrid.cohort.plan.run_warnings import unadvised
+from krillgrid.cohort.plan.scenarios import scenario_table
 from krillgrid.errors import InputError, suggest, warn
 from krillgrid.stock.apply import run_all
 from krillgrid.stock.cohorts import EXTENSIONS, ORIGINS, age_classes_of
-from krillgrid.stock.given import Pairs
 from krillgrid.stock.parameters import Setup
 from krillgrid.stock.request import TABLE_DIMS, make_request
 from krillgrid.stock.setups import SetupSource, load_setup
+from krillgrid.stock.user_draws import Pairs
 from krillgrid.stock.variables import with_attrs
 
 CAVEAT = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_number, one_of, whole_number
-from krillgrid.cohort.schedule import day_of_year
+from krillgrid.cohort.plan.schedule import day_of_year
 from krillgrid.errors import InputError, suggest
 
 Window = tuple[int, int]

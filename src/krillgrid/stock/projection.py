@@ -5,10 +5,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from krillgrid.stock.apply import run_all
-from krillgrid.stock.given import Pairs
 from krillgrid.stock.parameters import standard_lengths
 from krillgrid.stock.request import TABLE_DIMS, make_request
 from krillgrid.stock.setups import SetupSource, load_setup
+from krillgrid.stock.user_draws import Pairs
 
 
 def project(

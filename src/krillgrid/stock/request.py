@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_fraction, checked_number, one_of, settled_seed, whole_number
-from krillgrid.cohort.chunks import require_memory
+from krillgrid.chunks.memory import require_memory
 from krillgrid.errors import InputError
 from krillgrid.stock.distributions import DISTRIBUTIONS
-from krillgrid.stock.given import Pairs, read_pairs, recruit_series
 from krillgrid.stock.parameters import Setup
 from krillgrid.stock.recruitment import fit_recruitment
 from krillgrid.stock.runs import BY_GAMMA, Settings
+from krillgrid.stock.user_draws import Pairs, read_pairs, recruit_series
 
 TABLE_DIMS = ("_table", "_class", "_point")
 _RUNS_PER_TASK = 250

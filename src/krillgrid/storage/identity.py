@@ -9,8 +9,8 @@ import numpy as np
 
 from krillgrid.files.inputs import InputFiles
 from krillgrid.files.location import Location
-from krillgrid.storage.plan import METADATA, BulkArray, SavePlan
 from krillgrid.storage.store import SCRATCH
+from krillgrid.storage.write_plan import METADATA, BulkArray, SavePlan
 
 Identity = dict[str, str]
 
@@ -63,8 +63,8 @@ def spot_check(plan: SavePlan, store: Location, written: dict[str, int]) -> str 
     import dask.array as da
     import zarr
 
+    from krillgrid.chunks.scratch import Scratch
     from krillgrid.files.zarr_stores import zarr_store
-    from krillgrid.storage.scratch import Scratch
 
     if not written:
         return None

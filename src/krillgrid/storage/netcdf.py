@@ -20,8 +20,8 @@ from krillgrid.files.location import SCRATCH_SUFFIX, Location
 from krillgrid.files.netcdf import open_netcdf
 from krillgrid.progress import progress_bar
 from krillgrid.storage import portable
-from krillgrid.storage.plan import SavePlan
 from krillgrid.storage.portable import GLOBAL, Notes, change_attr
+from krillgrid.storage.write_plan import SavePlan
 
 SUFFIXES = {".nc", ".nc4", ".cdf", ".netcdf"}
 

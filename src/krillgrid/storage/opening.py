@@ -10,8 +10,8 @@ from krillgrid import provenance
 from krillgrid.errors import InputError
 from krillgrid.files.location import Location
 from krillgrid.storage import netcdf, portable, store
-from krillgrid.storage.plan import ROOT, ROOTS
 from krillgrid.storage.store import LEDGER, PARTIAL, RECEIPT, State, state_of
+from krillgrid.storage.write_plan import ROOT, ROOTS
 
 
 def open_result(

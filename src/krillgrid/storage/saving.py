@@ -14,12 +14,12 @@ from numpy.typing import DTypeLike
 from krillgrid.errors import InputError
 from krillgrid.files.inputs import InputFiles, files_behind
 from krillgrid.files.location import Location
-from krillgrid.files.lock import sole_writer
 from krillgrid.quantities import QUANTITIES
 from krillgrid.storage import identity, netcdf, portable, store
+from krillgrid.storage.lock import sole_writer
 from krillgrid.storage.opening import open_zarr
-from krillgrid.storage.plan import SavePlan, plan_for
 from krillgrid.storage.store import PARTIAL, State, state_of
+from krillgrid.storage.write_plan import SavePlan, plan_for
 
 _OTHER_FORMATS = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".json", ".parquet", ".zip", ".gz"}
 _OTHER_FORMATS |= {".h5", ".hdf5", ".tif", ".tiff", ".png", ".pdf", ".mat", ".npy", ".pkl"}

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krillgrid.files.location import Location
-from krillgrid.storage.layout import Layout, Shape
+from krillgrid.storage.shard_layout import Layout, Shape
 
 _LEVEL = 1
 _ABSENT = 2**64 - 1

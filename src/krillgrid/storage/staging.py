@@ -8,13 +8,13 @@ import xarray as xr
 
 from krillgrid import models as published
 from krillgrid import provenance
+from krillgrid.chunks.lazy import is_loaded
+from krillgrid.chunks.sizes import by_cell, default_chunks
 from krillgrid.errors import InputError
-from krillgrid.forcing.depth.layers import as_layer_means
-from krillgrid.forcing.lazy import is_loaded
-from krillgrid.forcing.notes import Notes
+from krillgrid.forcing.grid.layers import as_layer_means
 from krillgrid.forcing.read.opening import open_forcing
-from krillgrid.forcing.standardize import standardize
-from krillgrid.forcing.tiles import by_cell, default_chunks
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.models.choice import Models, with_labels
 from krillgrid.quantities import COMPANIONS, QUANTITIES
 from krillgrid.storage.opening import open_result

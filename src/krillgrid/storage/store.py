@@ -12,9 +12,9 @@ from typing import Any
 
 from krillgrid.errors import InputError
 from krillgrid.files.location import SCRATCH_SUFFIX, UNFINISHED, Location
-from krillgrid.files.lock import LOCK_SUFFIX
 from krillgrid.storage import shards
-from krillgrid.storage.plan import METADATA, ROOT, ROOTS, SavePlan
+from krillgrid.storage.lock import LOCK_SUFFIX
+from krillgrid.storage.write_plan import METADATA, ROOT, ROOTS, SavePlan
 
 LEDGER = UNFINISHED
 # Kept in each bulk array's folder, where Zarr readers ignore it.

@@ -24,14 +24,14 @@ from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags
+from krillgrid.chunks.rechunk import Index, temporary_folder
+from krillgrid.chunks.scratch import SHELF, Scratch, Shelf
 from krillgrid.files.location import Location
-from krillgrid.forcing.regroup import Index, temporary_folder
 from krillgrid.progress import cluster_client, progress_bar
 from krillgrid.storage import shards
-from krillgrid.storage.layout import Layout
-from krillgrid.storage.plan import SavePlan
-from krillgrid.storage.scratch import SHELF, Scratch, Shelf
+from krillgrid.storage.shard_layout import Layout
 from krillgrid.storage.store import LEDGER, SCRATCH, is_claimed_by
+from krillgrid.storage.write_plan import SavePlan
 
 _log = logging.getLogger(__name__)
 # How long a cluster that has lost all its workers gets to find others. Batch queues are slow.

@@ -5,9 +5,9 @@ from pathlib import Path
 import xarray as xr
 
 from krillgrid import models
-from krillgrid.analysis.scoring.fitting import HaulFit, fit_to_hauls
 from krillgrid.datasets import southern_ocean
-from krillgrid.forcing.geometry.regions import regional_mean
+from krillgrid.fitting.haul_fit import HaulFit, fit_to_hauls
+from krillgrid.forcing.grid.regions import regional_mean
 from krillgrid.forcing.read.opening import open_forcing
 from krillgrid.survey.read.hauls import read_hauls
 

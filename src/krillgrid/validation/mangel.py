@@ -10,7 +10,7 @@ import xarray as xr
 from krillgrid import uv_lab
 from krillgrid.analysis.sweeps import described
 from krillgrid.cohort.operators import survival
-from krillgrid.cohort.scenarios import scenarios, unstack_scenarios
+from krillgrid.cohort.plan.scenarios import scenarios, unstack_scenarios
 from krillgrid.datasets import scotia_sea
 from krillgrid.errors import InputError
 from krillgrid.forcing.read.toms import open_toms

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from krillgrid import models
-from krillgrid.analysis.scoring.rates import score_growth
-from krillgrid.analysis.scoring.skill import score
 from krillgrid.datasets.observed import observed_growth
+from krillgrid.fitting.rates import score_growth
+from krillgrid.fitting.skill import score
 from krillgrid.models.model import SUPERBA
 from krillgrid.plot import scores as plots
 from krillgrid.plot.style import place_name

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from krillgrid.analysis.calibration import calibrate_food
 from krillgrid.analysis.climate import food_offset, warming_food_surface
 from krillgrid.analysis.fishing import bpr_by_fishing
 from krillgrid.analysis.regression import temperature_regression
@@ -17,6 +16,7 @@ from krillgrid.cohort import operators
 from krillgrid.cohort.population import biomass
 from krillgrid.datasets.samples import scotia_sea, wiedenmann_figure
 from krillgrid.errors import KrillgridWarning
+from krillgrid.fitting.calibration import calibrate_food
 from krillgrid.plot import analyses, cohorts
 from krillgrid.plot.lines import draw_lines
 from krillgrid.plot.style import COLOURS

@@ -11,7 +11,7 @@ import xarray as xr
 
 import krillgrid
 from krillgrid.errors import InputError, KrillgridWarning
-from krillgrid.forcing.geometry.cutting import cut_to_box
+from krillgrid.forcing.grid.cutting import cut_to_box
 from krillgrid.forcing.read.catalog import catalog
 from krillgrid.forcing.read.combining import combine_forcing
 from krillgrid.forcing.read.opening import open_forcing

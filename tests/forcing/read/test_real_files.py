@@ -4,7 +4,7 @@ import xarray as xr
 
 import krillgrid as kg
 from krillgrid.errors import KrillgridWarning
-from krillgrid.forcing.geometry.regions import regional_mean
+from krillgrid.forcing.grid.regions import regional_mean
 from krillgrid.forcing.read.combining import combine_forcing
 from krillgrid.forcing.read.opening import open_forcing
 

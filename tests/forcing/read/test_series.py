@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import krillgrid as kg
 from krillgrid import progress
+from krillgrid.chunks import sizes
 from krillgrid.files.location import Location
-from krillgrid.forcing import tiles
 from krillgrid.forcing.read.series import open_series, outline
 
 DAYS = pd.date_range("2001-01-01", periods=9)
@@ -149,8 +149,8 @@ def test_any_selection(series, key):
 @pytest.mark.parametrize("chunk", [(1, 60, 120), (5, 20, 50)])
 @pytest.mark.parametrize("box", [None, (-100, 100, -66, -50)])
 def test_each_chunk_is_read_once(tmp_path, monkeypatch, chunk, box):
-    monkeypatch.setattr(tiles, "BLOCK_BYTES", 2**15)
-    monkeypatch.setattr(tiles, "_READ_BYTES", 2**10)
+    monkeypatch.setattr(sizes, "BLOCK_BYTES", 2**15)
+    monkeypatch.setattr(sizes, "_READ_BYTES", 2**10)
     ds = record(pd.date_range("2001", periods=36, freq="MS"), (60, 120))
     paths = write(ds, tmp_path, 12, encoding={"sst": {"zlib": True, "chunksizes": chunk}})
     with kg.open_forcing(paths, box=box) as opened:

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags, Floats
 from krillgrid.errors import InputError
-from krillgrid.forcing.depth.axis import METRES_PER_DECIBAR
-from krillgrid.forcing.notes import Notes
 from krillgrid.forcing.read import columns as usual
 from krillgrid.forcing.read.profile_formats import ARGO_GOOD, COLUMNS
-from krillgrid.forcing.standardize import standardize_array
+from krillgrid.forcing.standardize.depth_axis import METRES_PER_DECIBAR
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.pipeline import standardize_array
 from krillgrid.quantities import TEMPERATURE
 from krillgrid.tables.headers import split_units
 from krillgrid.tables.reading import TableSource, read_table

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Integers
 from krillgrid.errors import InputError
-from krillgrid.forcing.time.axis import MONTH_NUMBERS
-from krillgrid.forcing.time.timeline import MONTH_DAYS, first_day
+from krillgrid.forcing.standardize.time_axis import MONTH_NUMBERS
+from krillgrid.model_calendar import MONTH_DAYS, first_day
 from krillgrid.tables.table import Table
 
 DATE = ("date", "time", "datetime", "date time", "timestamp", "year month", "juld")

@@ -7,11 +7,11 @@ from typing import Any
 import xarray as xr
 
 from krillgrid.errors import InputError
-from krillgrid.forcing.combine import combine
 from krillgrid.forcing.read.access import Source
+from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.opening import by_quantity, open_forcing
 from krillgrid.forcing.read.positions import with_lat_lon
-from krillgrid.forcing.standardize import (
+from krillgrid.forcing.standardize.pipeline import (
     standardize,
     standardize_array,
 )

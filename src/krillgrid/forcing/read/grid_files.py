@@ -5,15 +5,15 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
-from krillgrid.forcing.depth.axis import depth_rank
-from krillgrid.forcing.dimensions import is_counter, named_as
-from krillgrid.forcing.geometry.grid import is_area
-from krillgrid.forcing.horizontal import is_position
-from krillgrid.forcing.lazy import read_axis
-from krillgrid.forcing.masks import mask_kind
-from krillgrid.forcing.standardize import decoded
-from krillgrid.forcing.time.dates import is_time
+from krillgrid.forcing.grid.geometry import is_area
+from krillgrid.forcing.standardize.dates import is_time
+from krillgrid.forcing.standardize.depth_axis import depth_rank
+from krillgrid.forcing.standardize.dimensions import is_counter, named_as
+from krillgrid.forcing.standardize.horizontal import is_position
+from krillgrid.forcing.standardize.masks import mask_kind
+from krillgrid.forcing.standardize.pipeline import decoded
 
 _FORMULA_NAMES = ("h", "hc", "Cs_r", "Vtransform", "s_rho")
 

@@ -15,9 +15,9 @@ from krillgrid.errors import InputError
 from krillgrid.files.classic import CLASSIC
 from krillgrid.files.location import UNFINISHED, Location
 from krillgrid.files.netcdf import HDF5, open_netcdf
-from krillgrid.forcing.notes import Notes
 from krillgrid.forcing.read.raster import TIFF_STARTS, open_geotiff
-from krillgrid.forcing.variables import find_variable
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.variable_names import find_variable
 
 NETCDF_STARTS = (HDF5, CLASSIC)
 

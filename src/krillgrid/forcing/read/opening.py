@@ -10,12 +10,8 @@ import xarray as xr
 from krillgrid._version import __version__
 from krillgrid.checks import one_of
 from krillgrid.errors import InputError, suggest
-from krillgrid.forcing.axes import standardize_axes
-from krillgrid.forcing.combine import combine
-from krillgrid.forcing.dimensions import declare
-from krillgrid.forcing.geometry.cutting import cut_to_box, rows_and_columns
-from krillgrid.forcing.geometry.shapes import as_box
-from krillgrid.forcing.notes import Notes
+from krillgrid.forcing.grid.cutting import cut_to_box, rows_and_columns
+from krillgrid.forcing.grid.shapes import as_box
 from krillgrid.forcing.read.access import (
     Closer,
     Named,
@@ -27,16 +23,20 @@ from krillgrid.forcing.read.access import (
 )
 from krillgrid.forcing.read.grid_files import grid_of, with_grid
 from krillgrid.forcing.read.gridded import as_sources
+from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.positions import with_lat_lon
 from krillgrid.forcing.read.stacking import stack_files
 from krillgrid.forcing.read.table import COLUMNS
-from krillgrid.forcing.standardize import (
+from krillgrid.forcing.standardize.axes import standardize_axes
+from krillgrid.forcing.standardize.dimensions import declare
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.pipeline import (
     find_variables,
     is_canonical,
     settle_values,
     standardize_quantities,
 )
-from krillgrid.forcing.time.stamps import STAMPS
+from krillgrid.forcing.standardize.time_stamps import STAMPS
 from krillgrid.quantities import QUANTITIES
 
 

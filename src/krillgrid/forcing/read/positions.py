@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from krillgrid.forcing.geometry.grid import find_area, find_grid, positions_of
-from krillgrid.forcing.horizontal import POSITION_ATTRS, find_latitude, find_longitude
+from krillgrid.forcing.grid.geometry import find_area, find_grid, positions_of
+from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, find_latitude, find_longitude
 
 
 def with_lat_lon(ds: xr.Dataset) -> xr.Dataset:

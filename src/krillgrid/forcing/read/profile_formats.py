@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags
 from krillgrid.errors import InputError, import_extra
-from krillgrid.forcing.depth.axis import METRES_PER_DECIBAR
-from krillgrid.forcing.time.dates import decode
+from krillgrid.forcing.standardize.dates import decode
+from krillgrid.forcing.standardize.depth_axis import METRES_PER_DECIBAR
 
 COLUMNS = ["cast", "time", "lat", "lon", "depth", "temperature", "good"]
 # Argo: good, probably good, changed, estimated (as are positions under ice).

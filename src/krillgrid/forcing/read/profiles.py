@@ -12,11 +12,11 @@ import xarray as xr
 
 from krillgrid import provenance
 from krillgrid.errors import InputError
-from krillgrid.forcing.horizontal import POSITION_ATTRS
-from krillgrid.forcing.notes import Notes
 from krillgrid.forcing.read import profile_formats as formats
 from krillgrid.forcing.read.cast_table import read_cast_table
 from krillgrid.forcing.read.gridded import NETCDF_STARTS, as_sources, expand
+from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import TEMPERATURE
 from krillgrid.tables.reading import TableSource
 

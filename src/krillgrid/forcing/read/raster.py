@@ -12,8 +12,8 @@ import xarray as xr
 
 from krillgrid.errors import InputError, import_extra
 from krillgrid.files.location import Location
-from krillgrid.forcing.notes import Notes
-from krillgrid.forcing.time.axis import MONTH_NUMBERS
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.time_axis import MONTH_NUMBERS
 
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 

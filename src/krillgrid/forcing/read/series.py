@@ -15,12 +15,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats
-from krillgrid.files.brief import File, Stored
+from krillgrid.files.headers import File, Stored
 from krillgrid.files.joined import joined
 from krillgrid.files.location import Location
 from krillgrid.files.netcdf import open_netcdf
 from krillgrid.forcing.read.stacking import COVERAGE
-from krillgrid.forcing.time.dates import decode
+from krillgrid.forcing.standardize.dates import decode
 
 _DATED = re.compile(r"(?i)\s*(day|hour|minute|second)s? since ")
 _TIME_ATTRS = ("calendar", "calendar_type", "bounds")

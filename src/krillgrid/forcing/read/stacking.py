@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from krillgrid.chunks.lazy import Keys, on_read
 from krillgrid.errors import InputError
-from krillgrid.forcing.axes import with_band_labels
-from krillgrid.forcing.dimensions import named_as
-from krillgrid.forcing.horizontal import find_latitude, find_longitude
-from krillgrid.forcing.lazy import Keys, on_read
-from krillgrid.forcing.notes import Notes
-from krillgrid.forcing.time.axis import with_dates
-from krillgrid.forcing.time.dates import find_time, holds_dates, in_one_calendar, interval_starts
-from krillgrid.forcing.time.folded import unfolded
+from krillgrid.forcing.standardize.axes import with_band_labels
+from krillgrid.forcing.standardize.dates import find_time, holds_dates, in_one_calendar, interval_starts
+from krillgrid.forcing.standardize.dimensions import named_as
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.split_time import unfolded
+from krillgrid.forcing.standardize.time_axis import with_dates
 from krillgrid.quantities import QUANTITIES
 
 COVERAGE = (

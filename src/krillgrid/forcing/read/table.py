@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Indices
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.notes import Notes
 from krillgrid.forcing.read.columns import (
     DATE,
     DAY_OF_YEAR,
@@ -26,7 +25,8 @@ from krillgrid.forcing.read.columns import (
     months_in,
     row_dates,
 )
-from krillgrid.forcing.time.dates import month_starts
+from krillgrid.forcing.standardize.dates import month_starts
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import COMPANIONS, LIFE_HISTORY, QUANTITIES
 from krillgrid.tables.headers import key, split_units
 from krillgrid.tables.reading import TableSource, read_table

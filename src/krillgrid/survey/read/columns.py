@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.horizontal import POSITION_ATTRS
+from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS
 from krillgrid.survey.read.groups import varying
 from krillgrid.survey.read.net_samples import MASS, STRATUM, identifiers, stratum_column
 from krillgrid.tables.headers import split_units

@@ -13,7 +13,7 @@ from krillgrid import provenance
 from krillgrid.arrays import Indices
 from krillgrid.checks import checked_number
 from krillgrid.errors import InputError
-from krillgrid.forcing.horizontal import POSITION_ATTRS
+from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS
 from krillgrid.survey.read import backscatter, cells, exports, track
 from krillgrid.survey.read.areas import AREA, SQUARE_KILOMETRES, area_column, square_kilometres
 from krillgrid.survey.read.backscatter import NASC_UNITS

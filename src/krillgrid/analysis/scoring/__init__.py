@@ -1,1 +1,0 @@
-"""Models against observed krill: their skill, and the parameters that agree best."""

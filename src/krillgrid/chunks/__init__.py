@@ -1,0 +1,1 @@
+"""The sizes of blocks, rechunking, and spilling blocks to disk. Internal."""

@@ -1,0 +1,32 @@
+"""How much memory is free, and the refusal of work that cannot fit in it."""
+
+from pathlib import Path
+
+from krillgrid.errors import InputError
+
+
+def free_memory() -> int:
+    import psutil
+
+    free = int(psutil.virtual_memory().available)
+    # Notebook servers run in containers, whose limit is far below the machine's memory.
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
+        except (OSError, ValueError):
+            continue
+    return max(free, 0)
+
+
+def require_memory(result_bytes: int) -> None:
+    """Refuse at once what would otherwise end in swapping or a killed kernel."""
+    if result_bytes < 2**28:
+        return
+    free = free_memory()
+    if result_bytes > free / 2:
+        raise InputError(
+            f"This run would take {result_bytes / 1e9:,.1f} GB, "
+            f"over half of the {free / 1e9:,.1f} GB of free memory. "
+            "Chunk the forcing, as in ds.chunk().krill.simulate(), and write the result with kg.save; "
+            "or ask for fewer cohorts or scenarios."
+        )

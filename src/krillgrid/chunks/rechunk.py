@@ -1,0 +1,239 @@
+"""Regrouping a dask array, such as maps by date into whole records by cell, with each block made once.
+
+dask's own ``rechunk`` has a task for every pair of blocks that meet, which for a long record is more than
+a scheduler can hold. Here a new block is one task, and the graph grows with the data.
+"""
+
+# mypy: allow-untyped-calls
+
+import logging
+import os
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise, product
+from math import ceil, log, prod
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Alias, DataNode, List, Task, TaskRef
+from numpy.typing import NDArray
+
+from krillgrid.arrays import Indices
+from krillgrid.chunks.memory import free_memory
+from krillgrid.files.location import Location, read_range
+from krillgrid.progress import cluster_client
+
+Chunks = tuple[tuple[int, ...], ...]
+Index = tuple[int, ...]
+# A block, and the start and stop of the bytes wanted from its packed form.
+Piece = tuple[Index, int, int]
+
+# The most that a save or a cluster holds in memory for one new block.
+MEMORY_BYTES = 128 * 2**20
+# If blocks would be cut into smaller pieces than this, they are regrouped in several passes.
+PIECE_BYTES = 2**15
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """From the blocks of the dask array `source` to those of `name`."""
+
+    source: str
+    name: str
+    old: Chunks
+    new: Chunks
+    dtype: np.dtype[Any]
+
+    @cached_property
+    def _edges(self) -> list[tuple[Indices, Indices]]:
+        return [(np.cumsum([0, *a]), np.cumsum([0, *b])) for a, b in zip(self.old, self.new, strict=True)]
+
+    @cached_property
+    def _spans(self) -> list[list[range]]:
+        """By axis and new block, the old blocks that it meets."""
+        return [
+            list(map(range, np.searchsorted(old, new[:-1], "right") - 1, np.searchsorted(old, new[1:])))
+            for old, new in self._edges
+        ]
+
+    @property
+    def nbytes(self) -> int:
+        return prod(map(sum, self.old)) * self.dtype.itemsize
+
+    @property
+    def held_bytes(self) -> int:
+        """The most that must be at hand for one new block."""
+        lengths = (
+            max(int(old[span.stop] - old[span.start]) for span in spans)
+            for (old, _), spans in zip(self._edges, self._spans, strict=True)
+        )
+        return prod(lengths) * self.dtype.itemsize
+
+    def block_bytes(self, index: Index) -> int:
+        return prod(sizes[i] for sizes, i in zip(self.old, index, strict=True)) * self.dtype.itemsize
+
+    def targets(self) -> Iterator[Index]:
+        return product(*(range(len(sizes)) for sizes in self.new))
+
+    def sources(self, target: Index) -> tuple[range, ...]:
+        return tuple(spans[i] for spans, i in zip(self._spans, target, strict=True))
+
+    def passes(self, piece_bytes: int) -> list["Move"]:
+        """This move in as few steps as keep the pieces large. Blocks change by one ratio in each."""
+        old, new = (np.array([max(sizes) for sizes in chunks], float) for chunks in (self.old, self.new))
+        block = min(old.prod(), new.prod())
+        pieces, most = block / np.minimum(old, new).prod(), block * self.dtype.itemsize / piece_bytes
+        count = max(1, ceil(log(pieces) / log(max(most, 32))))
+        moves, last = [], replace(self, name=self.source, new=self.old)
+        for step in range(1, count):
+            sizes = old * (new / old) ** (step / count)
+            # Whole old blocks are joined, and new ones are not cut.
+            sizes = np.where(new > old, np.round(sizes / old) * old, np.round(sizes / new) * new)
+            chunks = da.core.normalize_chunks(tuple(map(int, sizes)), tuple(map(sum, self.old)))
+            last = Move(last.name, f"{self.name}-{step}of{count}", last.new, chunks, self.dtype)
+            moves.append(last)
+        return [*moves, replace(self, source=last.name, old=last.new)]
+
+    def pack(self, index: Index, block: NDArray[Any]) -> NDArray[np.uint8]:
+        """An old block's bytes, with what each new block takes from it in one run."""
+        cuts = []
+        for (old, new), i in zip(self._edges, index, strict=True):
+            inner = new[np.searchsorted(new, old[i], "right") : np.searchsorted(new, old[i + 1])] - old[i]
+            cuts.append([slice(*ends) for ends in pairwise([0, *inner.tolist(), int(old[i + 1] - old[i])])])
+        packed, at = np.empty(block.size, self.dtype), 0
+        for window in product(*cuts):
+            part = block[window]
+            packed[at : at + part.size].reshape(part.shape)[...] = part
+            at += part.size
+        return packed.view(np.uint8)
+
+    def _meetings(self, target: Index) -> Iterator[tuple[Index, tuple[slice, ...], tuple[slice, ...]]]:
+        """Each old block that a new one meets, and the part that they share, as each sees it."""
+        axes = []
+        for (old, new), j, span in zip(self._edges, target, self.sources(target), strict=True):
+            low, high, edges = int(new[j]), int(new[j + 1]), old[span.start : span.stop + 1].tolist()
+            shared = [(a, max(a, low), min(b, high)) for a, b in pairwise(edges)]
+            axes.append([
+                (i, slice(start - a, stop - a), slice(start - low, stop - low))
+                for i, (a, start, stop) in zip(span, shared, strict=True)
+            ])  # fmt: skip
+        return (tuple(zip(*parts, strict=True)) for parts in product(*axes))  # type: ignore[misc]
+
+    def _blank(self, target: Index) -> NDArray[Any]:
+        return np.empty([sizes[j] for sizes, j in zip(self.new, target, strict=True)], self.dtype)
+
+    def from_blocks(self, target: Index, blocks: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        """A new block, from the old ones that it meets, in their order."""
+        result = self._blank(target)
+        for block, (_, theirs, ours) in zip(blocks, self._meetings(target), strict=True):
+            result[ours] = block[theirs]
+        return result
+
+    def from_packed(self, target: Index, read: Callable[[list[Piece]], Iterator[bytes]]) -> NDArray[Any]:
+        """A new block, from the packed old ones."""
+        result, pieces, windows = self._blank(target), [], []
+        for index, theirs, ours in self._meetings(target):
+            start, size, rest = 0, 1, self.block_bytes(index)
+            for sizes, i, part in zip(self.old, index, theirs, strict=True):
+                rest //= sizes[i]
+                start += size * part.start * rest
+                size *= part.stop - part.start
+            pieces.append((index, start, start + size * self.dtype.itemsize))
+            windows.append(ours)
+        for window, content in zip(windows, read(pieces), strict=True):
+            result[window] = np.frombuffer(content, self.dtype).reshape(result[window].shape)
+        return result
+
+
+class Regrouping(MaterializedLayer):
+    """The last layer of a regrouped array. By it, ``save`` finds the move and takes it through its store."""
+
+    def __init__(self, tasks: dict[Any, Any], move: Move) -> None:
+        super().__init__(tasks)
+        self.move = move
+
+
+def regroup(data: Any, sizes: Sequence[int]) -> Any:
+    """A dask array in blocks of the given sizes, where -1 is a whole axis."""
+    chunks = da.core.normalize_chunks(tuple(sizes), data.shape)
+    if not data.size or all(max(new) <= max(old) for old, new in zip(data.chunks, chunks, strict=True)):
+        return data.rechunk(chunks, method="tasks")  # Blocks are only cut.
+    move = Move(data.name, f"regroup-{tokenize(data.name, chunks)}", data.chunks, chunks, data.dtype)
+    below, tasks = data, {}
+    if move.held_bytes > MEMORY_BYTES and cluster_client() is not None:
+        route, below = "the cluster's shuffle", data.rechunk(chunks, method="p2p")
+        tasks = {(move.name, *i): Alias((move.name, *i), (below.name, *i)) for i in move.targets()}
+    else:
+        room = max(MEMORY_BYTES, free_memory() // 4) if move.held_bytes > MEMORY_BYTES else MEMORY_BYTES
+        route = "temporary files" if move.held_bytes > room else "memory"
+        for step in move.passes(PIECE_BYTES):
+            tasks |= _tasks(step, spills=step.held_bytes > room)
+    _log.info(
+        "%.3g MB is regrouped from %d blocks of %s to %d of %s. compute() does that in %s.",
+        *(move.nbytes / 1e6, data.npartitions, data.chunksize, prod(map(len, chunks))),
+        *(tuple(map(max, chunks)), route),
+    )
+    layers = {**data.dask.layers, **below.dask.layers, move.name: Regrouping(tasks, move)}
+    needs = {**data.dask.dependencies, **below.dask.dependencies, move.name: {below.name}}
+    return da.Array(HighLevelGraph(layers, needs), move.name, chunks, meta=data._meta)
+
+
+def _tasks(move: Move, *, spills: bool) -> dict[Any, Any]:
+    plan = TaskRef(f"plan-{move.name}")
+    held = f"spill-{move.name}" if spills else move.source
+    tasks: dict[Any, Any] = {plan.key: DataNode(plan.key, move)}
+    groups: dict[tuple[range, ...], Any] = {}
+    for target in move.targets():
+        # New blocks that meet the same old ones wait for them together.
+        if (spans := move.sources(target)) not in groups:
+            key: Any = (f"gather-{held}-{move.name}", len(groups))
+            groups[spans] = key
+            tasks[key] = Task(key, tuple, List(*(TaskRef((held, *index)) for index in product(*spans))))
+        key, build = (move.name, *target), _from_spilled if spills else Move.from_blocks
+        tasks[key] = Task(key, build, plan, target, TaskRef(groups[spans]))
+    for index in product(*(range(len(sizes)) for sizes in move.old)) if spills else ():
+        tasks[held, *index] = Task((held, *index), _Spilled.of, plan, index, TaskRef((move.source, *index)))
+    return tasks
+
+
+def temporary_folder() -> str:
+    folder = str(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
+    os.makedirs(folder, exist_ok=True)
+    return folder
+
+
+class _Spilled:
+    """A packed block in a temporary file, which lasts as long as dask keeps this object."""
+
+    def __init__(self, content: Any) -> None:
+        handle, self.path = tempfile.mkstemp(prefix="krillgrid-", dir=temporary_folder())
+        weakref.finalize(self, os.remove, self.path)
+        with open(handle, "wb") as file:
+            file.write(content)
+
+    @classmethod
+    def of(cls, move: Move, index: Index, block: NDArray[Any]) -> "_Spilled":
+        Location.parse(temporary_folder(), None).require_room(block.nbytes, "Regrouping the forcing")
+        return cls(move.pack(index, block))
+
+    def read(self, start: int, stop: int) -> bytes:
+        return read_range(self.path, start, stop)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Spilled, (self.read(0, os.path.getsize(self.path)),)
+
+
+def _from_spilled(move: Move, target: Index, files: Sequence[_Spilled]) -> NDArray[Any]:
+    def read(pieces: list[Piece]) -> Iterator[bytes]:
+        return (file.read(start, stop) for file, (_, start, stop) in zip(files, pieces, strict=True))
+
+    return move.from_packed(target, read)

@@ -1,0 +1,1 @@
+"""Checking the keywords of a run, and building its plan."""

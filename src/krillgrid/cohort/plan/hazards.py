@@ -1,0 +1,77 @@
+"""Mortality that changes through a life: fishing by length, and predation by age."""
+
+import json
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from krillgrid.arrays import Floats
+from krillgrid.errors import InputError
+from krillgrid.forcing.standardize.units import in_units_of
+from krillgrid.quantities import AGE_MONTH, DERIVED
+
+# The field that holds natural_mortality when that is by age.
+BY_AGE = "mortality_by_age"
+
+ByLength = float | Mapping[float, float] | pd.Series | xr.DataArray
+
+
+def knots(name: str, given: ByLength) -> Floats:
+    """A share by length as (length or share, knot). One length is a knife edge, which that length passes."""
+    if isinstance(given, numbers.Real) and not isinstance(given, bool):
+        table: Any = [[given, given], [0, 1]]
+    elif isinstance(given, xr.DataArray) and given.dims == ("length",) and "length" in given.coords:
+        units = given["length"].attrs.get("units", "mm")
+        table = [given["length"].values, given.values] if units == "mm" else []
+    elif isinstance(given, Mapping | pd.Series):
+        table = list(zip(*given.items(), strict=True))
+    else:
+        table = []
+    try:
+        table = np.array(table, dtype=float)
+    except (TypeError, ValueError):
+        table = np.zeros(0)
+    if not table.size or not np.isfinite(table).all() or (table < 0).any() or (table[1] > 1).any():
+        raise InputError(
+            f"{name} must be one length in mm, or shares from 0 to 1 by length in mm: a dict such as "
+            "{27: 0, 38: 1}, a Series, or a DataArray on 'length'."
+        )
+    if isinstance(given, numbers.Real) and given <= 1:
+        raise InputError(
+            f"{name} is {given:g}, but one number is a length in mm, such as 35, and not a share."
+        )
+    return np.ascontiguousarray(table[:, np.argsort(table[0], kind="stable")])
+
+
+def as_text(table: Floats) -> str:
+    return json.dumps(dict(zip(("length", "share"), table.tolist(), strict=True)))
+
+
+def share_at(length: Any, table: Floats) -> Any:
+    """What the kernel makes of `knots`."""
+    return np.where(length >= table[0, -1], table[1, -1], np.interp(length, *table))
+
+
+def by_month_of_age(mortality: xr.DataArray, dim: str, first: int, stop: int) -> xr.DataArray:
+    """On every month from birth until `stop`. Each value holds from its own age until the next."""
+    ages = mortality[dim].values if dim in mortality.coords else np.array([np.nan])
+    if dim != AGE_MONTH and dim in mortality.coords:
+        ages = in_units_of(DERIVED["age"], xr.DataArray(ages, attrs=mortality[dim].attrs)).values
+    # The first month of age is 1, and the first year 0.
+    months = (ages - 1 if dim == AGE_MONTH else 12 * ages) if ages.dtype.kind in "fiu" else np.array([np.nan])
+    if (
+        not (np.abs(months - np.round(months)) <= 1e-3).all()
+        or (np.diff(months) <= 0).any()
+        or months[0] > first + 0.5
+    ):
+        raise InputError(
+            f"natural_mortality needs a coordinate {dim!r} that rises in whole months from the recruits' "
+            f"age, {first + 1 if dim == AGE_MONTH else first / 12:g}, or from a younger one. Each value "
+            "holds until the next."
+        )
+    rows = np.searchsorted(np.round(months), np.arange(stop), side="right") - 1
+    return mortality.drop_vars(dim).isel({dim: rows.clip(0)}).rename({dim: AGE_MONTH})

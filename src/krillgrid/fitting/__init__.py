@@ -1,0 +1,1 @@
+"""Scoring models against observed krill, and fitting their parameters. Internal."""

@@ -1,0 +1,152 @@
+"""The errors of models against observed growth rates."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from krillgrid.analysis import growth
+from krillgrid.cohort.plan.cells import on_cells_of
+from krillgrid.cohort.plan.life_history import as_array
+from krillgrid.cohort.plan.options import Options
+from krillgrid.errors import InputError, suggest, warn
+from krillgrid.fitting.skill import attrs_of_runs
+from krillgrid.forcing.standardize.units import in_units_of
+from krillgrid.models.choice import Models, by_label
+from krillgrid.quantities import LIFE_HISTORY, Quantity
+
+_RATE = Quantity("growth_rate", "mm day-1", "growth rate")
+_FEWEST = 3
+# In mm a day. No krill has been seen to grow at half of this.
+_FASTEST = 1.0
+
+
+def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack[Options]) -> xr.Dataset:
+    """How well each model's `growth_rate` agrees with observed ones. It computes at once.
+
+    The dataset has one value a site, along any one dimension: the observed ``growth_rate`` in mm a day,
+    ``length`` in mm, ``date``, and the forcing that the models read. It may have ``age`` in years.
+    `kg.datasets.observed_growth` is one, and a DataFrame becomes one with ``.to_xarray()``. All models are
+    scored on the same sites: those that have everything.
+
+    Parameters
+    ----------
+    models
+        Names or models, or a dict of them by label. Default: the one of ``model=``, else ``"atkinson2006"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        By model: ``mean_error`` (modelled less observed), ``rms_error``, ``correlation``, and ``skill``,
+        which is 1 for no error and 0 for that of the observed mean. By site: ``observed`` and ``modelled``.
+
+    Examples
+    --------
+    >>> scores = kg.datasets.observed_growth().krill.score_growth(["atkinson2006", "ryabov2017"])
+    >>> scores.rms_error.values.round(3).tolist(), scores.sites.item()
+    ([0.051, 0.059], 41)
+    """
+    chosen = by_label(models, options.get("model"), growth.DEFAULT_MODEL)
+    for name in (name for name in ("growth_rate", "length", "date") if name not in ds.variables):
+        raise InputError(f"The observations have no {name!r}; rename it so. {suggest(name, ds.variables)}")
+    if ds["growth_rate"].ndim != 1:
+        raise InputError(f"growth_rate is on {ds['growth_rate'].dims}; give it along one dimension of sites.")
+    (site,) = ds["growth_rate"].dims
+    # The sites' own dimension may be named for their dates or lengths, which would be taken for an axis.
+    table = ds.compute().reset_index(site) if site in ds.indexes else ds.compute()
+    table = table.rename_dims({site: "_site"}).drop_vars(
+        [site] * (site not in ("date", "length")), errors="ignore"
+    )
+    table = table.reset_coords(
+        [name for name in ("date", "length", "age", "growth_rate") if name in table.coords]
+    )
+    described = table[[name for name in ("date", "length", "age", "growth_rate") if name in table]]
+    usable = described.notnull().to_dataarray().all("variable").values
+    _require(int(usable.sum()))
+    described, forcing = (
+        described.isel(_site=usable),
+        table.drop_vars(described.data_vars).isel(_site=usable, missing_dims="ignore"),
+    )
+    observed = in_units_of(_RATE, as_array("growth_rate", described["growth_rate"]))
+    if (fastest := float(abs(observed).max())) > _FASTEST:
+        warn(f"growth_rate reaches {fastest:g}, and is taken in mm a day. If it is not, give its units.")
+
+    given: dict[str, Any] = {
+        "length": in_units_of(LIFE_HISTORY["recruit_length"], as_array("length", described["length"])),
+        "date": _dates(described["date"]),
+        "age": described.get("age"),
+    }
+    for name, value in options.items():
+        on_sites = isinstance(value, xr.DataArray) and site in value.dims
+        given[name] = _on_sites(value, ds["growth_rate"], usable) if on_sites else value  # type: ignore[arg-type]
+    rates = {
+        label: growth.growth_rate(forcing, **{**given, "model": model}) for label, model in chosen.items()
+    }
+    for rate in rates.values():
+        if steps := {"time", "month"}.intersection(rate.dims):
+            raise InputError(
+                f"The forcing varies along {steps.pop()!r}; give one value a site, that of its date."
+            )
+    modelled = xr.concat(
+        list(rates.values()),
+        pd.Index(list(rates), dtype=object, name="model"),
+        coords="minimal",
+        compat="override",
+    )
+    if modelled.sizes["scenario"] == 1:
+        modelled = modelled.isel(scenario=0, drop=True)
+    modelled = modelled.broadcast_like(observed).transpose("model", ..., "_site")
+    shared = observed.where(modelled.notnull().all([dim for dim in modelled.dims if dim != "_site"]))
+    _require(int(shared.count()))
+    error = modelled - shared
+    squared = (error**2).mean("_site")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = xr.corr(modelled, shared, "_site")
+    variables = {
+        "mean_error": (error.mean("_site"), "mm day-1", "mean error of the growth rate"),
+        "rms_error": (squared**0.5, "mm day-1", "RMS error of the growth rate"),
+        "correlation": (correlation, "1", "correlation with the observed growth rate"),
+        "skill": (1 - squared / shared.var(), "1", "skill against observed growth rates"),
+        "sites": (shared.count(), "1", "number of sites scored"),
+        "observed": (observed, "mm day-1", "observed growth rate"),
+        "modelled": (modelled, "mm day-1", "modelled growth rate"),
+    }
+    result = xr.Dataset(
+        {
+            name: array.drop_attrs(deep=False).assign_attrs(units=units, long_name=long_name)
+            for name, (array, units, long_name) in variables.items()
+        },
+        attrs=attrs_of_runs({label: rate.attrs for label, rate in rates.items()}),
+    )
+    return result.rename(_site=site).assign_coords(ds["growth_rate"].isel({site: usable}).coords)
+
+
+def _require(sites: int) -> None:
+    if sites < _FEWEST:
+        raise InputError(
+            f"{sites} sites have a date, a length, a rate and all forcing; a score needs {_FEWEST}."
+        )
+
+
+def _dates(given: xr.DataArray) -> xr.DataArray:
+    """A table read without parse_dates has them as text."""
+    try:
+        if given.dtype.kind in "OUT":
+            return given.copy(
+                data=pd.to_datetime(given.values.ravel(), format="ISO8601").values.reshape(given.shape)
+            )
+    except (TypeError, ValueError):
+        pass  # Such as "01-15", which growth_rate reads or refuses.
+    return given
+
+
+def _on_sites(array: xr.DataArray, sites: xr.DataArray, usable: np.ndarray) -> xr.DataArray:
+    """A keyword's array, by the labels of the sites."""
+    (site,) = sites.dims
+    array = (
+        on_cells_of(sites, array, str(array.name), set())
+        .reset_coords(drop=True)
+        .drop_vars([site], errors="ignore")
+    )
+    return array.rename({site: "_site"}).isel(_site=usable)

@@ -1,1 +1,0 @@
-"""From a file's vertical axis to depths, and from depths to the means of layers."""

@@ -1,0 +1,1 @@
+"""Reading drift tracks, and sampling forcing along them."""

@@ -1,1 +1,0 @@
-"""Grids, regions and the weights that move values between them."""

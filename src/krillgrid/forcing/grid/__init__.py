@@ -1,0 +1,1 @@
+"""Grids, regions and depth layers, and the weights that move values between them."""

@@ -1,0 +1,216 @@
+"""The geometry of a horizontal grid: where its cells are, and how large."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.arrays import Floats, Indices
+from krillgrid.chunks.lazy import read_axis
+from krillgrid.errors import InputError
+from krillgrid.forcing.standardize.conventions import area_of, bounds_of, standard_names
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.model_calendar import is_steps
+from krillgrid.quantities import QUANTITIES
+
+_AREA_NAMES = ("cell_area", "areacello", "tarea", "area_t", "area", "rac", "ra", "areat", "e1e2t", "areacell")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells are numbered in the C order of `dims`. Positions are in degrees, NaN where unknown."""
+
+    dims: tuple[Hashable, ...]
+    latitude: Floats
+    longitude: Floats
+    # The rows of a regular grid follow parallels, and its columns meridians.
+    regular: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.latitude.shape
+
+    def positions(self, cells: Indices) -> tuple[Floats, Floats]:
+        return self.longitude.flat[cells], self.latitude.flat[cells]
+
+    def cells_between(self, south: float, north: float) -> Indices:
+        if not self.regular:
+            return np.flatnonzero((self.latitude >= south) & (self.latitude <= north))
+        rows = np.flatnonzero((self.latitude[:, 0] >= south) & (self.latitude[:, 0] <= north))
+        return (rows[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel()
+
+    @cached_property
+    def row_edges(self) -> Floats:
+        """Of a regular grid: (south, north) by row."""
+        return np.clip(_edges(self.latitude[:, 0], period=None), -90, 90)
+
+    @cached_property
+    def column_edges(self) -> Floats:
+        """Of a regular grid: (west, east) by column. A column that repeats another has no width."""
+        return _edges(self.longitude[0], period=360.0)
+
+    @cached_property
+    def _steps(self) -> list[Floats]:
+        """Of a curvilinear grid: the vectors that span each cell, along the last two dimensions."""
+        centres = unit_vectors(self.longitude, self.latitude)
+        return [_step(centres, axis).reshape(-1, 3) for axis in (len(self.dims) - 2, len(self.dims) - 1)]
+
+    def areas(self, cells: Indices) -> Floats:
+        """On the unit sphere, judged from the neighbouring centres. Scattered points count equally."""
+        if len(self.dims) < 2:
+            return np.ones(cells.size)
+        if self.regular:
+            rows, columns = np.divmod(cells, self.shape[1])
+            heights = np.diff(np.sin(np.radians(self.row_edges)))[:, 0]
+            return np.asarray(heights[rows] * np.radians(np.diff(self.column_edges))[columns, 0])
+        along, across = (step[cells] for step in self._steps)
+        return np.asarray(np.nan_to_num(np.linalg.norm(np.cross(along, across), axis=-1)))
+
+    def reach(self, cells: Indices) -> Floats:
+        """From each centre to its cell's corners, in radians."""
+        if len(self.dims) < 2:
+            return np.zeros(cells.size)
+        if self.regular:
+            rows, columns = np.divmod(cells, self.shape[1])
+            width = np.diff(self.column_edges)[columns, 0] * np.cos(np.radians(self.latitude[rows, 0]))
+            return np.asarray(np.radians(np.hypot(np.diff(self.row_edges)[rows, 0], width)) / 2)
+        diagonals = np.sqrt(sum((step[cells] ** 2).sum(axis=-1) for step in self._steps))
+        return np.asarray(np.nan_to_num(diagonals / 2))
+
+    def samples(self, cells: Indices, count: int) -> tuple[Floats, Floats]:
+        """Longitudes and latitudes of count × count points that share out each cell's area evenly."""
+        shares = (np.arange(count) + 0.5) / count
+        along, across = (part.ravel() for part in np.meshgrid(shares, shares))
+        if self.regular:
+            rows, columns = np.divmod(cells, self.shape[1])
+            sines, edges = np.sin(np.radians(self.row_edges[rows])), self.column_edges[columns]
+            latitude = np.degrees(np.arcsin(sines[:, :1] + np.diff(sines) * along))
+            return edges[:, :1] + np.diff(edges) * across, latitude
+        points = unit_vectors(*self.positions(cells))[:, None]
+        for step, share in zip(self._steps, (along, across), strict=True):
+            points = points + np.nan_to_num(step[cells])[:, None] * (share[:, None] - 0.5)
+        return degrees(points)
+
+
+def find_grid(data: xr.Dataset | xr.DataArray) -> Grid | None:
+    latitude, longitude = find_latitude(data), find_longitude(data)
+    if latitude is None or longitude is None:
+        return None
+    lat, lon = positions_of(latitude, 90), positions_of(longitude, 720)
+    if latitude.ndim == longitude.ndim == 1 and latitude.dims != longitude.dims:
+        lat, lon = np.broadcast_arrays(lat[:, None], lon)
+        return Grid((*latitude.dims, *longitude.dims), lat, lon, regular=True)
+    both = xr.Variable(latitude.dims, lat) + 0 * xr.Variable(longitude.dims, lon)
+    lon = (xr.Variable(longitude.dims, lon) + 0 * both).transpose(*both.dims).values
+    if both.ndim > 3 or any(map(is_steps, both.dims)):
+        return None
+    return Grid(both.dims, both.values, lon, regular=False)
+
+
+def require_grid(data: xr.Dataset | xr.DataArray, purpose: str) -> Grid:
+    grid = find_grid(data)
+    if grid is None or not grid.dims:
+        raise InputError(
+            f"To {purpose}, the data need cells with a fixed latitude and longitude, but they have the "
+            f"dimensions {tuple(data.dims)} and the coordinates {tuple(data.coords)}. "
+            "Name the positions 'lat' and 'lon', in degrees."
+        )
+    return grid
+
+
+def positions_of(coordinate: xr.DataArray, limit: float) -> Floats:
+    """In degrees, with fill values masked."""
+    values = np.asarray(read_axis(coordinate.variable), dtype=np.float64)
+    return np.where(np.abs(values) <= limit + 1e-3, values, np.nan)
+
+
+def is_area(name: Hashable, variable: xr.Variable) -> bool:
+    return str(name).lower() in _AREA_NAMES or variable.attrs.get("standard_name") == "cell_area"
+
+
+def find_area(ds: xr.Dataset, grid: Grid) -> Hashable | None:
+    """The variable that holds the cells' areas."""
+    stated, standard = {area_of(ds, name) for name in ds.data_vars}, standard_names(ds)
+    on_grid = [name for name, variable in ds.variables.items() if set(variable.dims) == set(grid.dims)]
+    found = (
+        [name for name in on_grid if name in stated]
+        or [name for name in on_grid if standard.get(name) == "cell_area"]
+        or [name for wanted in _AREA_NAMES for name in on_grid if str(name).lower() == wanted]
+    )
+    return found[0] if found else None
+
+
+def stated_areas(ds: xr.Dataset, grid: Grid) -> tuple[Floats, str] | None:
+    """The flat areas that the dataset states or outlines, in any units, and their origin."""
+    name = find_area(ds, grid)
+    if name is not None:
+        return on_grid(ds.variables[name], grid), f"the cell areas in {name!r}"
+    outlines: list[Any] = []
+    for coordinate in (find_longitude(ds), find_latitude(ds)):
+        if coordinate is not None and (bounds := bounds_of(ds, coordinate.name)) is not None:
+            outlines.append(np.asarray(read_axis(ds.variables[bounds]), dtype=np.float64))
+    shapes = [outline.shape for outline in outlines]
+    if grid.regular and shapes == [(grid.shape[1], 2), (grid.shape[0], 2)]:
+        widths = np.abs((np.diff(outlines[0])[:, 0] + 180) % 360 - 180)
+        areas = np.abs(np.diff(np.sin(np.radians(outlines[1])))) * widths
+    elif len(shapes) == 2 and shapes[0] == shapes[1] and shapes[0][:-1] == grid.shape and shapes[0][-1] > 2:
+        # A fan of triangles. Corners that a smaller polygon repeats or lacks add nothing.
+        corners = unit_vectors(*outlines).reshape(-1, shapes[0][-1], 3)
+        spokes = np.nan_to_num(corners[:, 1:] - corners[:, :1])
+        areas = np.linalg.norm(np.cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1), axis=1)
+    else:
+        return None
+    return np.nan_to_num(areas.ravel()), "the areas within the cell bounds"
+
+
+def on_grid(variable: xr.Variable, grid: Grid) -> Floats:
+    """A variable's areas as a flat array, with none for the cells that it leaves undefined."""
+    values = np.asarray(read_axis(variable.transpose(*grid.dims)), dtype=np.float64).ravel()
+    return np.where((values > 0) & (values < 1e19), values, 0.0)
+
+
+def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+    lon, lat = np.radians(longitude), np.radians(latitude)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def degrees(vectors: Floats) -> tuple[Floats, Floats]:
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def _edges(centres: Floats, period: float | None) -> Floats:
+    """Half-way to each neighbour. At an end of the grid, or at a hole in it, a cell is symmetric."""
+    distinct, first = np.unique(centres if period is None else np.round(centres % period, 6) % period, True)
+    below, above = np.zeros(centres.size), np.zeros(centres.size)
+    if distinct.size == 1:
+        below[first] = above[first] = 1e-3
+    else:
+        ends = np.inf if period is None else distinct[0] + period - distinct[-1]
+        gaps = np.concatenate([[ends], np.diff(distinct), [ends]])
+        before, after = gaps[:-1], gaps[1:]
+        below[first] = np.where(before > 2.5 * after, after, before) / 2
+        above[first] = np.where(after > 2.5 * before, before, after) / 2
+    return np.stack([centres - below, centres + above], axis=-1)
+
+
+def _step(centres: Floats, axis: int) -> Floats:
+    """The mean of the steps to both neighbours, or the shorter one where the other is a jump or unknown."""
+    steps = np.diff(centres, axis=axis, prepend=np.nan, append=np.nan)
+    before, after = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
+    back, forth = (
+        np.nan_to_num(np.linalg.norm(s, axis=-1, keepdims=True), nan=np.inf) for s in (before, after)
+    )
+    return np.where(back > 2.5 * forth, after, np.where(forth > 2.5 * back, before, (before + after) / 2))
+
+
+def grid_variables(ds: xr.Dataset, grid: Grid) -> set[Hashable]:
+    """The variables that describe the grid, and mean nothing once it is gone."""
+    positions = [found for found in (find_latitude(ds), find_longitude(ds)) if found is not None]
+    bounds = {position.attrs.get("bounds") for position in positions}
+    others = {name for name, v in ds.variables.items() if str(v.attrs.get("units")).startswith("degrees_")}
+    gridded = {name for name in others if set(ds.variables[name].dims) == set(grid.dims)} - set(QUANTITIES)
+    return {position.name for position in positions} | bounds | gridded | {find_area(ds, grid)}

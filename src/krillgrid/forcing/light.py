@@ -1,0 +1,45 @@
+"""Day length, and the UV of each day."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from krillgrid.arrays import Floats, Integers
+from krillgrid.kernels.layout import Light
+from krillgrid.model_calendar import TimeAxis, first_day, month_number
+
+_MIDDLE_OF_MONTH = 14  # days after the first
+
+
+def daylight_fraction(day_of_year: ArrayLike, latitude: ArrayLike) -> Floats:
+    """The share of the 24 hours between sunrise and sunset (Forsythe et al. 1995)."""
+    revolution = 0.2163108 + 2 * np.arctan(0.9671396 * np.tan(0.0086 * (np.asarray(day_of_year) - 186)))
+    declination = np.arcsin(0.39795 * np.cos(revolution))
+    phi = np.radians(np.asarray(latitude, dtype=float))
+    # In place, because on a curvilinear grid this is a table of every day in every cell.
+    cosine = np.asarray(np.sin(phi) * np.sin(declination))
+    cosine += np.sin(np.radians(0.8333))
+    cosine /= np.cos(phi)
+    cosine /= np.cos(declination)
+    night = np.arccos(np.clip(cosine, -1, 1, out=cosine), out=cosine)
+    night /= -np.pi
+    night += 1
+    return np.asarray(night)
+
+
+def uv_rows(axis: TimeAxis, days: Integers, damage_rate: float) -> tuple[Integers, Light]:
+    """A day in each row of UV, and how every day lies between the rows."""
+    if axis.dated and axis.step != "monthly":
+        row_days = days
+        own = before = after = np.arange(days.size)
+        weight = np.zeros(days.size)
+    else:
+        first, last = int(month_number(days[0])) - 1, int(month_number(days[-1])) + 1
+        if axis.dated:
+            first = max(first, int(month_number(axis.span[0])))
+            last = min(last, int(month_number(axis.span[1] - 1)))
+        row_days = first_day(np.arange(first, last + 1)) + _MIDDLE_OF_MONTH
+        following = np.searchsorted(row_days, days, side="right")
+        before, after = np.maximum(following - 1, 0), np.minimum(following, row_days.size - 1)
+        weight = (days - row_days[before]) / np.maximum(row_days[after] - row_days[before], 1)
+        own = month_number(days) - first
+    return row_days, Light(before, after, weight, own, damage_rate)

@@ -1,0 +1,1 @@
+"""Recognising the names, units, axes and missing values of forcing."""

@@ -1,0 +1,148 @@
+"""Giving forcing the axes `time` or `month`, and `depth`. What is left are cells."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.forcing.standardize.dates import find_time, holds_dates, is_time
+from krillgrid.forcing.standardize.depth_axis import (
+    depth_rank,
+    depths_in_metres,
+    find_vertical,
+    standardize_depth,
+)
+from krillgrid.forcing.standardize.dimensions import (
+    is_cells,
+    named_as,
+    settle_other_dimensions,
+    variables_along,
+)
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.projections import with_positions
+from krillgrid.forcing.standardize.split_time import unfolded
+from krillgrid.forcing.standardize.terrain import follows_terrain, on_fixed_depths, with_fixed_depths
+from krillgrid.forcing.standardize.time_axis import (
+    month_numbers,
+    season_months,
+    standardize_days_of_year,
+    standardize_months,
+    standardize_seasons,
+    standardize_time,
+)
+from krillgrid.model_calendar import cells_of, is_steps
+from krillgrid.quantities import QUANTITIES
+
+
+def standardize_axes(
+    ds: xr.Dataset, fields: Sequence[Hashable], notes: Notes, stamps: str | None = None, forcing: bool = False
+) -> xr.Dataset:
+    """Standardize the time and depth axes of `fields`. The first field to have one gives it its name.
+
+    Quantities, and all fields if they are `forcing`, must have no other dimension that looks like either.
+    """
+    settled: set[Hashable] = set()
+    for field in fields:
+        if field not in ds.variables:
+            continue
+        dims = ds.variables[field].dims
+        strict = (forcing or field in (*QUANTITIES, "food")) and not ("day" in dims and _is_result(dims))
+        if not settled.issuperset(dims):
+            ds = with_positions(ds, field, notes)
+            if strict:
+                ds = unfolded(with_band_labels(ds, field), field, notes)
+            ds = _standardize_calendar(ds, field, settled, notes, stamps, strict)
+            ds = _standardize_levels(ds, field, fields, settled, notes)
+        if strict:
+            settle_other_dimensions(ds, field, notes)
+            _doubt_dated_cells(ds, field, notes)
+        settled.update(dim for dim in ds.variables[field].dims)
+    return ds
+
+
+def _is_result(dims: Sequence[Hashable]) -> bool:
+    return "cohort" in dims or "scenario" in dims
+
+
+def with_band_labels(ds: xr.Dataset, field: Hashable) -> xr.Dataset:
+    """rioxarray lists the descriptions of a raster's bands as the long name."""
+    variable = ds.variables[field]
+    if "band" not in variable.dims:
+        return ds
+    labels = xr.Variable("band", np.atleast_1d(variable.attrs.get("long_name", "")).astype(str))
+    if labels.size == variable.sizes["band"] and (holds_dates(labels) or _are_months(labels)):
+        ds = ds.assign_coords(band=labels).copy()
+        del ds.variables[field].attrs["long_name"]
+        return ds
+    return ds.isel(band=0, drop=True) if variable.sizes["band"] == 1 else ds
+
+
+def _are_months(labels: xr.Variable) -> bool:
+    if labels.dtype.kind not in "OUS" or not 1 < labels.size <= 12 or str(labels.values[0]).isdigit():
+        return False
+    return bool((month_numbers(labels.values) > 0).all())
+
+
+def _standardize_calendar(
+    ds: xr.Dataset, field: Hashable, settled: set[Hashable], notes: Notes, stamps: str | None, strict: bool
+) -> xr.Dataset:
+    dims = [dim for dim in ds.variables[field].dims if dim not in settled]
+    found = None if settled.intersection(["time", "month"], ds.variables[field].dims) else find_time(ds, dims)
+    dated = found is not None and found[1] in ds.variables and holds_dates(ds.variables[found[1]])
+    for dim in dims:
+        own, kind = ds.variables.get(dim), named_as(dim)
+        if (dated and found is not None and dim == found[0]) or kind in ("cells", "horizontal"):
+            continue
+        if kind == "month" or (own is not None and _are_months(own)):
+            return standardize_months(ds, dim, notes)
+        whole_year = kind == "day" and strict and not dated and ds.sizes[dim] in (360, 365, 366)
+        if kind == "day of year" or whole_year:
+            return standardize_days_of_year(ds, dim, notes)
+        if own is not None and strict and not dated and (seasons := season_months(own.values[:13])):
+            return standardize_seasons(ds, dim, seasons, notes)
+    if found is None or not (strict or dated):
+        return ds
+    name = f"time_{field}"
+    target = name if "time" in settled or (found[0] == name and field in QUANTITIES) else "time"
+    return standardize_time(ds, *found, target, notes, stamps)
+
+
+def _standardize_levels(
+    ds: xr.Dataset, field: Hashable, fields: Sequence[Hashable], settled: set[Hashable], notes: Notes
+) -> xr.Dataset:
+    dims = [dim for dim in ds.variables[field].dims if dim not in settled]
+    vertical = find_vertical(ds, dims)
+    unknown = [dim for dim in dims if not is_steps(dim) and not is_cells(ds, dim)]
+    if vertical is None and len(unknown) != 1:
+        return ds
+    dim, levels = vertical or (unknown[0], None)
+    stated = levels in ds.variables and ds.variables[levels].ndim == 1
+    if not (stated and (levels == "depth" or depth_rank(levels, ds.variables[levels]))) or follows_terrain(
+        ds, dim
+    ):
+        if ds.sizes[dim] == 1 and vertical is not None:
+            notes.add(f"The {field} has one level along {dim!r}, which is used as it is.")
+            return ds.isel({dim: 0}, drop=True)
+        sharing = [name for name in fields if name in ds.variables and dim in ds.variables[name].dims]
+        moved = {name: v for name in sharing if (v := on_fixed_depths(ds, name, dim, notes)) is not None}
+        if moved and "depth" in settled:
+            return ds.assign({name: variable.isel(depth=0) for name, variable in moved.items()})
+        if moved:
+            return with_fixed_depths(ds, moved, dim)
+    if vertical is None:
+        return ds
+    if "depth" in settled:
+        top = int(depths_in_metres(ds, *vertical, notes).argmin())
+        notes.add(f"The {field} has depth levels of its own, of which the top one is used.")
+        return ds.assign({field: ds.variables[field].isel({dim: top})})
+    return standardize_depth(ds, *vertical, notes)
+
+
+def _doubt_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
+    variable = ds.variables[field]
+    for dim in () if any(map(is_steps, variable.dims)) else cells_of(variable):
+        if ds.sizes[dim] > 1 and (dated := [n for n, v in variables_along(ds, dim).items() if is_time(n, v)]):
+            notes.doubt(
+                f"Each {dim!r} has a date in {dated[0]!r}, but is run as a cell whose {field} never changes. "
+                f"If they are the steps of one record, use ds.swap_dims({{{dim!r}: {dated[0]!r}}})."
+            )

@@ -1,0 +1,248 @@
+"""Whether a dimension counts time, levels or cells, by its name, its labels and the variables along it."""
+
+import re
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from krillgrid.chunks.lazy import read_axis
+from krillgrid.errors import InputError, suggest
+from krillgrid.forcing.standardize.conventions import roles
+from krillgrid.forcing.standardize.horizontal import is_position
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
+from krillgrid.model_calendar import cells_of, is_steps
+from krillgrid.quantities import AGE_MONTH, COMPANIONS, QUANTITIES
+
+_HORIZONTAL = (
+    r"[xy][cghpqtuv]?|[ij]|[a-z]?(lat|lon)[a-z]?|latitude|longitude|xi|eta|easting|northing|tile|face"
+    r"|cell|node?|elem|element|vertex|vertices|col|column|pixel|[xy]ax"
+)
+_CELLS = (
+    r"region|member|mem|case|draw|trajectory|trajectorie|traj|track|particle|experiment|exp|expver|model|mod"
+    r"|run|sim|simulation|ens|ensemble|realization|realisation|scenario|ssp|rcp|gcm|esm|source|variant|chain"
+    r"|station|stn|site|location|loc|place|area|zone|box|boxe|basin|sector|stratum|strata|subarea|ssmu|polygon"
+    r"|poly|mooring|float|replicate|rep|trial|haul|transect|distance|species|sex|id|number|cohort|quantile"
+    r"|[ps]id|offset|delta|shift|warming|param|parameter|setting|option|group|class|type"
+)
+# A whole name, without its digits and punctuation, is one of these words or a count or an index of them.
+_KINDS = {
+    "month": r"mon|mth|month|moy|monthof(the)?year|(calendar|clim)month",
+    "day of year": r"doy|dayof(the)?y(ea)?r|y(ea)?r?day|j(ulian)?day",
+    "day": r"day|dayofmonth",
+    "year": r"(calendar)?y(ea)?r",
+    "season": r"season|seas|quarter",
+    "time": r"t|[a-z]?time[a-z]*|date|datetime|[a-z]?step|rec|record|week(ofyear)?|pentad|dekad|hour|frame"
+    r"|snapshot|zeit|temps|tiempo|juld|tax",
+    "level": r"([a-z]|model|ocean|std|standard|half|full|nav|sig|sigma)?(lev|lvl|level|lay|layer)[a-z]?"
+    r"|z[a-z]?|z(rho|md|ld|ud|mid|star|slice|pos|bar|grid|coord|ax[a-z]*)|z[tw]k|k([cfklpuz]|max)?|[gz]?dep[a-z]?|dz[a-z]?"
+    r"|vert(ical)?(lev[a-z]*|lay[a-z]*|coord)?|pres|pressure|altitude|height|sig|sigma|s(rho|w)|s[tw]ocean"
+    r"|bottomtop|tiefe|profondeur|profundidad",
+    "band": r"band",
+    "casts": r"profile|prof|cast|point",
+}
+# Names that say nothing. Those of the first kind are given to depth as well as to time.
+_BLANK = re.compile(r"n|n?[dhls]|(phony|unnamed|fake)?dim|index|axis|bin|sensor|instrument")
+_VAGUE = re.compile(rf"{_BLANK.pattern}|[a-z]{{0,3}}|observation|sample|iter|unlimited")
+_DEPTH_LABEL = re.compile(r".*depth=[\d.]+|(\D*[ _])?-?\d+(\.\d+)?[ _]?(m|dbar)")
+_DATE_LABEL = re.compile(r"\D*(1[89]|2[0-3])\d\d[-._/]?(0[1-9]|1[0-2])([-._/]?[0-3]\d)?(\D.*)?")
+_TIME_KINDS = ("month", "day of year", "day", "year", "season", "time")
+
+
+def words(text: object) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(text))]
+
+
+@lru_cache(maxsize=1024)
+def named_as(name: Hashable) -> str | None:
+    """What a name looks like: "horizontal", "cells", a key of `_KINDS`, or None."""
+    parts = words(name) or [""]
+    if name in (*QUANTITIES, *COMPANIONS, AGE_MONTH):
+        return "cells"
+    for kind, pattern in _KINDS.items():
+        if re.fullmatch(
+            rf"(n|i|num|numberof)?({pattern})s?(dim|idx|index|axis|id|num|number)?", "".join(parts)
+        ):
+            return kind
+    # The last word of a name says what is counted, as in "time_case" and "ocean_time".
+    for part in reversed(parts):
+        if part == "time" or part.startswith("depth"):
+            return "time" if part == "time" else "level"
+        for kind, pattern in (("horizontal", _HORIZONTAL), ("cells", _CELLS)):
+            if re.fullmatch(rf"n?({pattern})s?", part):
+                return kind
+    return "level" if parts[0] in ("z", "lev", "level", "vertical") else None
+
+
+def variables_along(ds: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.Variable]:
+    """The variables on this dimension alone, other than forcing."""
+    return {n: v for n, v in ds.variables.items() if v.dims == (dim,) and n not in (*QUANTITIES, *COMPANIONS)}
+
+
+def is_counter(values: NDArray[Any]) -> bool:
+    """Whether labels only number their places, from 0 or from 1."""
+    if values.dtype.kind not in "fiu" or values.size == 0:
+        return False
+    return bool(values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all())
+
+
+def has_positions(ds: xr.Dataset, dim: Hashable) -> bool:
+    """Whether latitude or longitude changes along a dimension."""
+    positions = (v for name, v in ds.variables.items() if dim in v.dims and is_position(name, v))
+    return any(v.ndim > 1 or v.size == 1 or np.unique(read_axis(v)).size > 1 for v in positions)
+
+
+def is_cells(ds: xr.Dataset, dim: Hashable) -> bool:
+    if named_as(dim) in ("cells", "horizontal", "casts") or isinstance(ds.indexes.get(dim), pd.MultiIndex):
+        return True
+    own = ds.variables.get(dim)
+    if own is not None and (
+        roles(own) & {"X", "Y"} or named_as(str(own.attrs.get("standard_name"))) == "cells"
+    ):
+        return True
+    return has_positions(ds, dim)
+
+
+def how_to_declare(dim: Hashable, likely: str = "") -> str:
+    """The cures for a dimension that is not understood, the `likely` one first."""
+    cures = {
+        "depth": f"depths in metres, ds.rename({{{dim!r}: 'depth'}}).assign_coords(depth=[5, 15, ...])",
+        "time": f"dates, ds.rename({{{dim!r}: 'time'}}).assign_coords(time=xr.date_range(...))",
+        "cells": f"separate cells, ds.rename({{{dim!r}: '{dim}_cell'}})",
+    }
+    listed = "; ".join(cures[kind] for kind in sorted(cures, key=lambda kind: kind != likely))
+    return (
+        f"Say what it holds: {listed}. Or use kg.open_forcing(..., axes={{{dim!r}: ...}}) with the depths, "
+        "the dates, 'month' or 'cells'."
+    )
+
+
+def settle_other_dimensions(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
+    """Refuse to take for cells a dimension that looks like time or depth, and warn of one that may be."""
+    variable = ds.variables[field]
+    others = cells_of(variable)
+    lacks = {"time": not any(map(is_steps, variable.dims)), "depth": "depth" not in variable.dims}
+    for dim in others:
+        size, kind, own, name = variable.sizes[dim], named_as(dim), ds.variables.get(dim), "".join(words(dim))
+        if size == 1 or kind in ("cells", "horizontal"):
+            continue
+        if kind == "band":
+            raise InputError(
+                f"The {field} has {size} raster bands, as a GeoTIFF does, and they are not described by "
+                f"dates or months. {how_to_declare(dim, 'time')}"
+            )
+        vague = bool(_VAGUE.fullmatch(name))
+        if likely := _likely_axis(ds, dim, others, vague, lacks):
+            raise InputError(
+                f"The dimension {dim!r} of the {field} looks like {likely}, but does not say enough to be "
+                f"read as that. {how_to_declare(dim, likely)}"
+            )
+        could_be = [axis for axis in lacks if lacks[axis]]
+        if not could_be or is_cells(ds, dim) or (own is not None and not is_counter(read_axis(own))):
+            continue
+        unclear = (
+            f"The dimension {dim!r} of the {field} is only numbered, and could be {' or '.join(could_be)}"
+        )
+        cure = how_to_declare(dim, could_be[0])
+        long = lacks["time"] and size >= 12
+        suspect = bool(_BLANK.fullmatch(name)) or (vague and long)
+        placed = _is_placed(ds, [other for other in others if other != dim])
+        if suspect and placed:
+            raise InputError(f"{unclear}. {cure}")
+        # A user who sweeps over a dimension of their own labels it, and names the variable as we do.
+        unlabelled = placed and (long or (own is None and name != "sample"))
+        if SOURCE_NAME in variable.attrs or unlabelled or (suspect and len(name) > 1 and long):
+            notes.doubt(f"{unclear}, but was taken for cells. {cure}")
+
+
+def _likely_axis(
+    ds: xr.Dataset, dim: Hashable, cells: list[Hashable], vague: bool, lacks: Mapping[str, bool]
+) -> str | None:
+    """The axis that a dimension resembles, by its name, the variables along it or its labels."""
+    kind, own = named_as(dim), ds.variables.get(dim)
+    # Beside dates, years and seasons are those of separate runs.
+    if kind in _TIME_KINDS and (lacks["time"] or kind not in ("year", "season")):
+        return "time"
+    beside = {
+        named_as(name) for name, v in ds.variables.items() if dim in v.dims and set(v.dims) <= set(cells)
+    }
+    tracked = vague and any(word.startswith(("traj", "particle")) for other in cells for word in words(other))
+    if lacks["time"] and (tracked or (kind is None and beside & set(_TIME_KINDS))):
+        return "time"
+    if is_cells(ds, dim):
+        return None
+    if own is not None and own.dtype.kind in "OUSb":
+        for axis, pattern in (("time", _DATE_LABEL), ("depth", _DEPTH_LABEL)):
+            if lacks[axis] and all(pattern.fullmatch(str(label)) for label in own.values):
+                return axis
+        return None
+    return "depth" if lacks["depth"] and "level" in beside else _look_of(own, vague, lacks)
+
+
+def _is_placed(ds: xr.Dataset, dims: list[Hashable]) -> bool:
+    """Whether the data have their place without the dimension in question."""
+    return any(named_as(dim) == "horizontal" or has_positions(ds, dim) for dim in dims)
+
+
+# Levels may also be those of pressure or of density.
+_VERTICAL_UNITS = (
+    r"c?m|met(er|re)s?|ft|feet|fathoms?|levels?|layers?|[km]?pa|(d|deci)?bars?|kg ?(m\^?-3|/ ?m\^?3)"
+)
+_VERTICAL_NAMES = re.compile(r"sea_water_(pressure|.*density|sigma)")
+
+
+def _look_of(labels: xr.Variable | None, vague: bool, lacks: Mapping[str, bool]) -> str | None:
+    """ "time" or "depth", if the labels of a dimension resemble an axis that the forcing lacks."""
+    if labels is None:
+        return None
+    units = str(labels.attrs.get("units", "")).strip().lower()
+    described = {named_as(word) for word in words(labels.attrs.get("long_name", "")) if len(word) > 2}
+    if lacks["time"] and (
+        labels.dtype.kind == "m"
+        or re.fullmatch(r"(second|minute|hour|day|week|month|year)s?", units)
+        or ("cells" not in described and described & set(_TIME_KINDS))
+    ):
+        return "time"
+    if lacks["depth"] and (
+        re.fullmatch(_VERTICAL_UNITS, units) or _VERTICAL_NAMES.search(str(labels.attrs.get("standard_name")))
+    ):
+        return "depth"
+    values = read_axis(labels)
+    if values.dtype.kind not in "fiu" or values.size < 3 or is_counter(values) or units not in ("", "1"):
+        return None
+    sizes = np.abs(values.astype(float))
+    if not ((np.diff(sizes) > 0).all() or (np.diff(sizes) < 0).all()):
+        return None
+    low, high, spacing = sizes.min(), sizes.max(), np.diff(np.sort(sizes))
+    # Years, or dates written as 200801 or 20080131.
+    if lacks["time"] and any(1800 * shift <= low and high < 2400 * shift for shift in (1, 100, 10_000)):
+        return "time"
+    widening = values.size >= 5 and (np.diff(spacing) >= 0).all() and spacing[-1] > spacing[0]
+    if lacks["depth"] and low <= 50 <= high <= 11_000 and (vague or widening or values.max() <= 0):
+        return "depth"
+    return None
+
+
+def declare(ds: xr.Dataset, dim: Hashable, meaning: Any) -> xr.Dataset:
+    """Give a dimension the meaning or the labels that the user states for it."""
+    size = ds.sizes[dim]
+    if isinstance(meaning, str):
+        names = {"cells": f"{dim}_cell", "depth": "depth", "time": "time", "month": "month"}
+        if meaning not in names:
+            raise InputError(f"axes= calls {dim!r} {meaning!r}. {suggest(meaning, names)}")
+        if meaning == "cells" and dim in ds.variables:
+            ds = ds.assign_coords({dim: ds.variables[dim].values})
+        return ds.rename({dim: names[meaning]}) if dim != names[meaning] else ds
+    labels = np.asarray(meaning)
+    if labels.shape != (size,):
+        raise InputError(f"axes= gives {labels.size} labels for {dim!r}, which has {size}.")
+    name, attrs = ("depth", {"units": "m"}) if labels.dtype.kind in "fiu" else ("time", {})
+    if name in ds.dims and dim != name:
+        raise InputError(f"axes= makes {dim!r} the {name}, but there is a dimension {name!r} already.")
+    ds = ds.drop_vars([dim, name], errors="ignore")
+    return (ds if dim == name else ds.rename_dims({dim: name})).assign_coords({name: (name, labels, attrs)})

@@ -1,0 +1,183 @@
+"""Masking fill values and converting units."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from krillgrid.chunks.lazy import applied, float_type, is_loaded
+from krillgrid.errors import warn
+from krillgrid.forcing.standardize.plausibility import Watch, thinned
+from krillgrid.quantities import KELVIN, SAME, Conversion, Quantity
+
+_HUGE = 1e9
+# Fill values that files use without declaring them. These are no measurement in any of our units ...
+_ALWAYS_FILL = (
+    -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -1000.0, -9999.0, -9999.9, -99999.0, -999999.0, -32767.0,
+    -32768.0, -327.67, -327.68, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 65535.0,
+)  # fmt: skip
+# ... and these count only where the quantity cannot take them: 99% of sea ice is real, and 0 K is not.
+_FILL_IF_IMPOSSIBLE = (-9.0, -9.9, -9.99, -9.999, 99.0, 99.9, 99.99, 99.999, 0.0)
+# Flags that are values all the same.
+_MEASURED = re.compile(r"(open_)?(water|ocean|sea)|ice_free\w*|(no_)?(sea_)?ice")
+_TASK_NAME = "standardize-values"
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a variable's attributes say is no measurement, in its unpacked numbers."""
+
+    name: str = ""
+    low: float = -np.inf
+    high: float = np.inf
+    flags: tuple[float, ...] = ()
+    # The ends of the packed range are fill values whether or not the file says so.
+    suspects: tuple[float, ...] = ()
+    # Whether the quantity's surface code applies, and whether the file names the product that uses it.
+    coded: bool = False
+    vouched: bool = False
+
+    @property
+    def masks(self) -> bool:
+        return bool(self.flags or self.suspects or self.low > -np.inf or self.high < np.inf)
+
+
+def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, Any]) -> Declared:
+    """CF gives ranges and flags in packed numbers. Producers who give them unpacked use floats."""
+    scale, offset = (
+        float(np.ravel(encoding.get(k, v))[0]) for k, v in (("scale_factor", 1), ("add_offset", 0))
+    )
+
+    def unpacked(key: str) -> list[float]:
+        numbers = np.ravel(attrs.get(key, []))
+        if numbers.dtype.kind in "US":
+            try:
+                numbers = np.array(" ".join(numbers.astype(str)).replace(",", " ").split(), dtype=float)
+            except ValueError:
+                return []
+        if numbers.dtype.kind == "i" and str(encoding.get("_Unsigned")).lower() == "true":
+            numbers = numbers.astype(f"u{np.dtype(encoding.get('dtype', numbers.dtype)).itemsize}")
+        if numbers.dtype.kind in "iu":
+            numbers = numbers.astype(float) * scale + offset
+        return [float(number) for number in numbers] if numbers.dtype.kind == "f" else []
+
+    ends = unpacked("valid_range")
+    if len(ends) != 2:
+        ends = [*(unpacked("valid_min") or [-np.inf]), *(unpacked("valid_max") or [np.inf])]
+    low, high = sorted((ends[0], ends[-1])) if scale < 0 else (ends[0], ends[-1])
+    if not low < high:
+        low, high = -np.inf, np.inf
+    packed = (-32768, -32767, 32767, -999) if "scale_factor" in encoding else ()
+    flags = zip_longest(unpacked("flag_values"), str(attrs.get("flag_meanings", "")).lower().split())
+    # The margin is for rounding in single precision.
+    return Declared(
+        name,
+        low - 1e-6 * (abs(low) + abs(offset)),
+        high + 1e-6 * (abs(high) + abs(offset)),
+        tuple(flag for flag, meaning in flags if flag is not None and not _MEASURED.fullmatch(meaning or "")),
+        tuple(number * scale + offset for number in packed),
+    )
+
+
+@dataclass(frozen=True)
+class Cleaner:
+    """Masks and converts a block of values. It returns the block itself when nothing changes."""
+
+    quantity: Quantity | None = None
+    conversion: Conversion = SAME
+    stated: Declared = Declared()
+    watch: Watch | None = None
+
+    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+        values = np.asarray(values, dtype=float_type(values.dtype))
+        if values.size == 0:
+            return values
+        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if self.stated.coded:
+            values = self._decode(values, low)
+        fills = [fill for fill in self._fills() if low - 0.01 <= fill <= high + 0.01]
+        if fills or low <= -_HUGE or high >= _HUGE:
+            missing = np.abs(values) >= _HUGE
+            for fill in fills:
+                missing |= np.abs(values - fill) <= 1e-6 * abs(fill)
+            if missing.any():
+                values = np.where(missing, np.nan, values)
+        if low < self.stated.low or high > self.stated.high:
+            values = self._within_range(values)
+        values = self._convert(values)
+        if self.stated.flags and self.quantity is not None and self.quantity.has_flags:
+            values = np.where(values > self.quantity.highest, np.nan, values)
+        if self.watch is not None:
+            self.watch(values)
+        return values
+
+    def _decode(self, values: NDArray[Any], low: float) -> NDArray[Any]:
+        if self.quantity is None or self.quantity.surface_code is None or self.conversion.offset:
+            return values
+        product, code, meaning = self.quantity.surface_code
+        if not low <= code or not (coded := values == code).any():
+            return values
+        if not self.stated.vouched:
+            warn(
+                f"{self.stated.name!r} holds {code:g}, which was read as {meaning:g} {self.quantity.units}, "
+                f"as {product} means it. If it marks missing data, mask it with .where()."
+            )
+        return np.where(coded, meaning, values)
+
+    def _fills(self) -> list[float]:
+        fills = [*_ALWAYS_FILL, *self.stated.flags]
+        if self.quantity is None:
+            return fills
+        suspects = np.array(_FILL_IF_IMPOSSIBLE + self.stated.suspects)
+        converted = self._convert(suspects)
+        impossible = (converted < self.quantity.lowest) | (converted > self.quantity.highest)
+        return [*fills, *suspects[impossible].tolist()]
+
+    def _within_range(self, values: NDArray[Any]) -> NDArray[Any]:
+        low, high = self.stated.low, self.stated.high
+        seen = thinned(values)
+        outside = seen[(seen < low) | (seen > high)]
+        # Codes are a few numbers. A range that outlived a change of units cuts through measurements.
+        if outside.size > 0.05 * seen.size and (outside.size == seen.size or np.unique(outside).size > 20):
+            warn(
+                f"Much of {self.stated.name!r} lies outside its valid range, {low:.4g} to {high:.4g}, and "
+                "counts as missing. If the range is out of date, delete the attributes valid_range, "
+                "valid_min and valid_max."
+            )
+        return np.where((values < low) | (values > high), np.nan, values)
+
+    def _convert(self, values: NDArray[Any]) -> NDArray[Any]:
+        if self.conversion == SAME:
+            return values
+        converted = values.astype(np.float64)
+        if self.conversion.base is not None:
+            converted = self.conversion.base ** np.minimum(converted, 30)
+        converted = converted * self.conversion.scale + self.conversion.offset
+        if self.conversion.kelvin_if_large:
+            converted = np.where(converted > 200, converted + KELVIN.offset, converted)
+        return np.asarray(converted, dtype=values.dtype)
+
+
+def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
+    """With its fill values masked, and its units as they are."""
+    return cleaned(variable, Cleaner(stated=declared(str(name), variable.attrs, variable.encoding)))
+
+
+def cleaned(variable: xr.Variable, cleaner: Cleaner) -> xr.Variable:
+    """Apply `cleaner` now to data in memory, and when they are read to data in dask or in a file."""
+    if variable.chunks is None and not is_loaded(variable):
+        return applied(cleaner, variable)
+    data: Any = variable.data
+    if variable.chunks is None:
+        data = cleaner(variable.values)
+    elif cleaner.conversion != SAME or cleaner.stated.masks or not data.name.startswith(_TASK_NAME):
+        from dask.base import tokenize
+
+        name = f"{_TASK_NAME}-{tokenize(data.name, repr(cleaner))}"
+        data = data.map_blocks(cleaner, name=name, meta=np.empty((0,) * data.ndim, float_type(data.dtype)))
+    return xr.Variable(variable.dims, data, dict(variable.attrs))

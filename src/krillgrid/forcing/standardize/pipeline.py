@@ -1,0 +1,285 @@
+"""From any dataset to forcing with canonical names, units and axes."""
+
+import warnings
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from krillgrid.chunks.lazy import is_loaded
+from krillgrid.errors import InputError, suggest
+from krillgrid.forcing.standardize.axes import standardize_axes
+from krillgrid.forcing.standardize.conventions import LINKS
+from krillgrid.forcing.standardize.dates import with_origins
+from krillgrid.forcing.standardize.dimensions import named_as
+from krillgrid.forcing.standardize.fill_values import Cleaner, cleaned, declared, without_fills
+from krillgrid.forcing.standardize.masks import (
+    with_open_water,
+    without_bad_values,
+    without_cavities,
+    without_dry_cells,
+)
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.plausibility import WATCHED, Watch, doubt_values
+from krillgrid.forcing.standardize.units import conversion_for, doubt_logarithm, is_unstated
+from krillgrid.forcing.standardize.variable_names import SOURCE_NAME, find_variable
+from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, Quantity
+
+_UNDECODED = frozenset(
+    {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "coordinates"}
+)
+_RANGES = ("valid_range", "valid_min", "valid_max", "actual_range", "flag_values", "flag_meanings")
+
+
+def standardize(
+    ds: xr.Dataset,
+    *,
+    units: Mapping[str, str] | None = None,
+    only: Collection[str] | None = None,
+    **chosen: str | None,
+) -> xr.Dataset:
+    """Give a dataset the canonical names, units and axes, as lazily as it is held.
+
+    Parameters
+    ----------
+    ds
+        Decoded or not. It is left as it is.
+    units
+        Units that replace the stated ones, by quantity or by variable name.
+    only
+        The quantities to look for; the others pass through like any variable. By default all are
+        looked for, and one that cannot be read is left for the run that needs it to refuse.
+    **chosen
+        The variable that holds each quantity. By default it is looked for.
+    """
+    notes = Notes(ds.attrs)
+    wanted = {name: chosen.get(name) for name in QUANTITIES if only is None or name in only}
+    renamed = "sea_ice" not in ds.data_vars
+    ds = standardize_quantities(ds, wanted, units or {}, notes, patient=only is None)
+    fields = [name for name in wanted if is_canonical(ds, name)]
+    if only is None and not fields:
+        ds = standardize_quantities(ds, wanted, units or {}, notes)
+    ds = standardize_axes(ds, [*fields, *({"food"} & set(ds.data_vars))] or list(ds.data_vars), notes)
+    ds = settle_values(ds, [name for name in fields if is_loaded(ds.variables[name])], fields, renamed, notes)
+    ds.attrs = {**ds.attrs, **notes.attrs}
+    return ds
+
+
+def is_canonical(ds: xr.Dataset, quantity: str) -> bool:
+    return (
+        quantity in ds.data_vars and ds.variables[quantity].attrs.get("units") == QUANTITIES[quantity].units
+    )
+
+
+def settle_values(
+    ds: xr.Dataset, sampled: Sequence[str], fields: Sequence[str], renamed_ice: bool, notes: Notes
+) -> xr.Dataset:
+    """What needs the axes to be known. The `sampled` fields are looked at now for suspect values."""
+    doubt_values(ds, sampled, notes)
+    if "sea_ice" in fields:
+        ds = with_open_water(ds, renamed_ice, notes)
+    return without_cavities(ds) if "temperature" in fields else ds
+
+
+def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray:
+    """Do for one array what `standardize` does for a dataset. The array keeps its name.
+
+    With `quantity` None the units stay as they are. An array without units is taken as canonical if it has
+    no name, the quantity's name or the name "food". Its dated axis, if any, is always called `time`.
+    """
+    notes = Notes()
+    label = "values" if array.name is None or array.name in array.coords else array.name
+    ds = decoded(array.to_dataset(name=label))
+    if quantity is None:
+        ds[label] = cleaned(_numbers(ds, label), Cleaner())
+    else:
+        given = label in ("values", "food")
+        name = quantity if given and "units" not in array.attrs else str(label)
+        ds[label] = _canonical(ds, label, QUANTITIES[quantity], name, None, notes, watch=not given)
+        if not given and is_loaded(ds.variables[label]) and quantity in WATCHED:
+            Watch(quantity, ())(ds.variables[label].values)
+    ds = _without_encoding(ds)
+    own_axes = [dim for dim in ds.dims if dim in [f"time_{name}" for name in QUANTITIES]]
+    if own_axes:
+        ds = ds.drop_vars("time", errors="ignore").rename({own_axes[0]: "time"})
+    result = standardize_axes(ds, [label], notes, forcing=True)[label]
+    result.name = array.name
+    return result
+
+
+def decoded(ds: xr.Dataset) -> xr.Dataset:
+    """A shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
+    ds = ds.copy()
+    if any(_UNDECODED.intersection(variable.attrs) for variable in ds.variables.values()):
+        for variable in ds.variables.values():
+            variable.encoding = {k: v for k, v in variable.encoding.items() if k not in variable.attrs}
+            for key in ("_FillValue", "missing_value"):
+                if isinstance(variable.attrs.get(key), str) and variable.dtype.kind in "fiu":
+                    variable.attrs[key] = _number_or_nan(variable.attrs[key], variable.dtype)
+        with warnings.catch_warnings():
+            # Two fill values are no cause for alarm: both are masked.
+            warnings.simplefilter("ignore", xr.SerializationWarning)
+            ds = xr.decode_cf(ds, decode_times=False, decode_timedelta=False)
+    with_origins(ds)
+    return ds
+
+
+def _number_or_nan(text: str, dtype: np.dtype[np.generic]) -> np.generic | float:
+    try:
+        return dtype.type(float(text.rstrip("f")))
+    except ValueError:
+        return np.nan
+
+
+def find_variables(
+    ds: xr.Dataset, wanted: Mapping[str, str | None], notes: Notes, patient: bool
+) -> dict[str, Hashable]:
+    """The variable of each quantity that has one. If `patient`, rivals can wait for a run that needs them."""
+    found, faults = {}, []
+    for quantity, chosen in wanted.items():
+        try:
+            if (name := find_variable(ds, quantity, chosen)) is not None:
+                found[quantity] = name
+        except InputError as error:
+            if not patient or chosen is not None or quantity == "temperature":
+                raise
+            faults.append(error)
+            notes.add(f"The {quantity} cannot be used: {error}")
+    if faults and not found:
+        raise faults[0]
+    return found
+
+
+def standardize_quantities(
+    ds: xr.Dataset,
+    wanted: Mapping[str, str | None],
+    units: Mapping[str, str],
+    notes: Notes,
+    *,
+    patient: bool = False,
+    watch: bool = True,
+) -> xr.Dataset:
+    """Find, rename, mask and convert the `wanted` quantities, each given with its variable if known.
+
+    If `patient`, a quantity whose units cannot be read keeps them. With `watch`, lazy values are looked at
+    as they are read.
+    """
+    ds = decoded(ds)
+    found = find_variables(ds, wanted, notes, patient)
+    for key in units:
+        if key not in found and key not in found.values():
+            raise InputError(f"units= names {key!r}, which is not in this forcing. {suggest(key, found)}")
+
+    variables = {}
+    for quantity, name in found.items():
+        stated = units.get(quantity, units.get(str(name)))
+        if name != quantity:
+            notes.add(f"The {quantity} is the variable {name!r}.")
+        variable = _numbers(ds, name)
+        try:
+            variables[quantity] = _canonical(ds, name, QUANTITIES[quantity], str(name), stated, notes, watch)
+        except InputError as error:
+            if not patient or stated is not None or quantity == "temperature":
+                raise
+            notes.add(f"The {quantity} cannot be used: {error}")
+            variables[quantity] = _left_unconverted(variable, str(name))
+        if name != quantity:
+            variables[quantity].attrs[SOURCE_NAME] = str(name)
+    renamed = [name for quantity, name in found.items() if name != quantity]
+    if renamed:
+        ds = ds.drop_vars(renamed)
+    for name, limits in (("food", CHLOROPHYLL), ("extinction", None)):
+        # Here, before anything can average a fill value in.
+        if name in ds.data_vars and ds[name].dtype.kind in "fiu":
+            variables[name] = cleaned(ds.variables[name], Cleaner(limits))
+    ds = ds.assign(variables)
+    if found and any(v.ndim > 1 for v in ds.coords.variables.values()):
+        ds = _without_rival_positions(ds, [variables[quantity] for quantity in found])
+    return _without_encoding(ds)
+
+
+def _numbers(ds: xr.Dataset, name: Hashable) -> xr.Variable:
+    variable = ds.variables[name]
+    if variable.dtype.kind not in "fiub":
+        raise InputError(f"{name!r} holds {variable.dtype}, not numbers. Convert it with .astype(float).")
+    return variable
+
+
+def _left_unconverted(variable: xr.Variable, name: str) -> xr.Variable:
+    result = without_fills(variable, name)
+    result.attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGES}
+    if is_unstated(result.attrs.get("units")):
+        # Under its canonical name, no units would mean the canonical ones.
+        result.attrs["units"] = "not stated"
+    return result
+
+
+def _canonical(
+    ds: xr.Dataset,
+    key: Hashable,
+    quantity: Quantity,
+    name: str,
+    stated: str | None,
+    notes: Notes,
+    watch: bool,
+) -> xr.Variable:
+    source = _numbers(ds, key)
+    attrs, encoding = source.attrs, source.encoding
+    if stated is not None:
+        notes.add(f"The units of {name!r} were given as {stated}.")
+    description = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
+    conversion = conversion_for(quantity, name, stated or attrs.get("units"), description, notes)
+    if quantity is CHLOROPHYLL and conversion.base is None and stated is None:
+        doubt_logarithm(quantity, name, description, notes)
+    declares = declared(name, attrs, encoding)
+    if quantity.surface_code is not None and not any(named_as(dim) == "level" for dim in source.dims):
+        about = " ".join(value for value in ds.attrs.values() if isinstance(value, str)).lower()
+        declares = replace(declares, coded=True, vouched=quantity.surface_code[0].lower() in about)
+    # Values in memory are judged later, as a whole, and the doubts noted.
+    watched = watch and quantity.name in WATCHED and not is_loaded(source)
+    cleaner = Cleaner(
+        quantity,
+        conversion,
+        declares,
+        Watch(quantity.name, tuple(notes.lines)) if watched else None,
+    )
+    wet = without_dry_cells(ds, key, quantity.name, notes)
+    result = cleaned(without_bad_values(ds, key, wet, notes), cleaner)
+
+    kept: dict[Any, Any] = {key: value for key, value in result.attrs.items() if key not in _RANGES}
+    links = {key: encoding[key] for key in LINKS if key in encoding}
+    result.attrs = {"long_name": quantity.long_name, **links, **kept, "units": quantity.units}
+    if conversion.base is not None or (stated is not None and quantity is CHLOROPHYLL):
+        result.attrs["long_name"] = quantity.long_name
+    if conversion != SAME and quantity.name == "uv":
+        result.attrs.pop("standard_name", None)
+        result.attrs["long_name"] = quantity.long_name
+    result.encoding = {"coordinates": encoding["coordinates"]} if "coordinates" in encoding else {}
+    return result
+
+
+def _without_rival_positions(ds: xr.Dataset, fields: list[xr.Variable]) -> xr.Dataset:
+    """Of a staggered grid's several latitudes, keep the forcing's, while the encoding still tells which."""
+    listed = " ".join(str(field.encoding.get("coordinates", "")) for field in fields).split()
+    positions = {
+        name: str(variable.attrs.get("units"))
+        for name, variable in ds.coords.variables.items()
+        if variable.ndim > 1 and variable.attrs.get("units") in ("degrees_north", "degrees_east")
+    }
+    settled = {units for name, units in positions.items() if name in listed}
+    return ds.drop_vars(
+        [name for name, units in positions.items() if units in settled and name not in listed]
+    )
+
+
+def _without_encoding(ds: xr.Dataset) -> xr.Dataset:
+    """Changes `ds`, which must be a copy."""
+    for variable in ds.variables.values():
+        if variable.encoding:
+            links = {key: variable.encoding[key] for key in LINKS if key in variable.encoding}
+            variable.attrs = {**links, **variable.attrs}
+            variable.encoding = {}
+    ds.encoding = {}
+    return ds

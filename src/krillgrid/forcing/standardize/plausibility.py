@@ -1,0 +1,119 @@
+"""Faults that leave values within their natural range, looked for in samples and as blocks are read."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from krillgrid.errors import warn
+from krillgrid.forcing.standardize.horizontal import names_position
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.units import how_to_state
+from krillgrid.model_calendar import is_steps
+
+WATCHED = ("temperature", "chlorophyll", "sea_ice")
+_SAMPLED_VALUES = 500_000
+_SAMPLED_STEPS = 12
+_KRILL_LATITUDE = -62
+_JUDGED_VALUES = 30_000
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Warns of what a block of values suggests, unless the user was `told` already."""
+
+    quantity: str
+    told: tuple[str, ...] = field(repr=False)
+
+    def __call__(self, values: NDArray[Any]) -> None:
+        for doubt in _doubts(self.quantity, thinned(values)):
+            if doubt not in self.told:
+                warn(doubt)
+
+
+def doubt_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
+    for name in names:
+        if name in WATCHED and (variable := ds.variables[name]).chunks is None:
+            for doubt in _doubts(name, thinned(variable.isel(sample_of(ds, name)).values)):
+                notes.doubt(doubt)
+
+
+def thinned(values: NDArray[Any]) -> NDArray[Any]:
+    """Evenly spread values that are not missing. The stride shares no factor with the shape."""
+    stride = max(1, values.size // _JUDGED_VALUES)
+    while np.gcd(stride, values.size or 1) > 1:
+        stride += 1
+    seen = values.flat[::stride]
+    return np.asarray(seen[~np.isnan(seen)])
+
+
+def sample_of(ds: xr.Dataset, name: Hashable) -> dict[Hashable, Any]:
+    """Steps from the whole record, at all depths, in a window that lies together in the file."""
+    variable = ds.variables[name]
+    if variable.size <= _SAMPLED_VALUES:
+        return {}
+    centres = {dim: size // 2 for dim, size in variable.sizes.items()}
+    for key, latitude in ds.coords.variables.items():
+        if key in variable.dims and names_position(key, latitude) == "lat":
+            centres[key] = int(np.nanargmin(np.abs(latitude.values - _KRILL_LATITUDE)))
+    steps = [dim for dim in variable.dims if is_steps(dim)]
+    cells = [dim for dim in variable.dims if dim not in (*steps, "depth")]
+    room = _SAMPLED_VALUES // variable.sizes.get("depth", 1)
+    window: dict[Hashable, Any] = {}
+    for dim in steps:
+        size = variable.sizes[dim]
+        count = min(size, _SAMPLED_STEPS, max(2, 40 * _SAMPLED_VALUES * size // max(1, variable.size)))
+        window[dim] = np.unique(np.linspace(0, size - 1, count).astype(int))
+        room //= count
+    for dim in reversed(cells):
+        size = variable.sizes[dim]
+        count = max(1, min(size, room))
+        first = min(max(centres[dim] - count // 2, 0), size - count)
+        window[dim] = slice(first, first + count)
+        room //= max(size, 1)
+    return window
+
+
+def _doubts(name: str, values: NDArray[Any]) -> Iterator[str]:
+    """The sentences hold no figure, so that each is said once however many blocks suggest it."""
+    if values.size == 0:
+        return
+    if name == "temperature" and _has_too_many_zeros(values):
+        yield (
+            "Far more of the temperature is exactly 0 degC than chance allows, and was kept as real. If 0 "
+            "marks land or the sea floor, as in MITgcm and NEMO, open the file together with the model's "
+            "grid or mask file, or mask it: ds.where(ds.temperature != 0)."
+        )
+    elif name == "chlorophyll":
+        if 0 < values.max() < 5e-3:
+            yield (
+                "A sample of the chlorophyll stays below 0.005 mg m-3. "
+                f"If the file is in g m-3 or kg m-3, {how_to_state(name, 'kg m-3')}."
+            )
+        if values.size > 3 and np.mean(values > 30) > 0.25:
+            yield (
+                "Much of the chlorophyll is above 30 mg m-3, which only the densest blooms reach. "
+                f"If it is a thousand times too large, {how_to_state(name, 'ug m-3')}."
+            )
+        if np.mean(values < -0.02) > 0.05:
+            yield (
+                "Much of the chlorophyll is negative, and counts as no food. If the values are logarithms, "
+                f"{how_to_state(name, 'log10(mg m-3)')}."
+            )
+    elif name == "sea_ice" and 0.007 < values.max() <= 0.0101:
+        yield (
+            "A sample of the sea ice reaches only 1%. If the file holds fractions labelled as "
+            f"percentages, as OISST does, {how_to_state(name, '1')}."
+        )
+
+
+def _has_too_many_zeros(values: NDArray[Any]) -> bool:
+    """Rounded measurements hit zero about as often as the values next to it."""
+    zeros = np.count_nonzero(values == 0)
+    if zeros < 4:
+        return False
+    distinct, counts = np.unique(values[values != 0], return_counts=True)
+    return bool(distinct.size > 30 and zeros > 4 * np.median(counts[np.argsort(np.abs(distinct))[:6]]) + 12)

@@ -1,0 +1,1 @@
+"""The compiler and the interpreter of growth laws that are written in plain Python."""

@@ -1,0 +1,168 @@
+"""Taking a tile of cells through one life under a `Law`.
+
+The law is called by its address, so the driver is compiled and cached once, whatever the law.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from krillgrid.arrays import Flags, Floats
+from krillgrid.kernels import layout as at
+from krillgrid.kernels.ages import days_of, rows_at
+from krillgrid.kernels.compile import formula, loop
+from krillgrid.kernels.empirical import within_limits
+from krillgrid.kernels.layout import (
+    ACTIVE,
+    LANES,
+    LENGTH,
+    MASS,
+    Forcing,
+    Growth,
+    Life,
+    Mass,
+    Terms,
+    Tile,
+    Track,
+)
+from krillgrid.kernels.loading import noon_uv
+from krillgrid.kernels.mass import weigh
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(typing: Any, address: Any, rows: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(rows)(context, builder, arguments[1]).data
+        kind = ir.FunctionType(ir.IntType(64), [data.type])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data])
+
+    return types.int64(types.int64, rows), emit
+
+
+@formula
+def _is_sound(rows: Floats, states: int) -> bool:
+    wrong = 0
+    for row in range(LENGTH, LENGTH + states):
+        lowest = 0.0 if row <= MASS else -np.inf
+        for lane in range(LANES):
+            value = rows[row, lane]
+            wrong += (rows[ACTIVE, lane] != 0) & (not ((value >= lowest) & (abs(value) < np.inf)))
+    return wrong == 0
+
+
+@loop
+def _load_segment(
+    rows: Floats, tile: Tile, terms: Terms, growth: Growth, older: int, segment: int, food: int
+) -> None:
+    for index in range(growth.stepper.sources.size):
+        source, row = growth.stepper.sources[index], LENGTH + growth.stepper.states + index
+        if source == at.TEMPERATURE:
+            for lane in range(LANES):
+                rows[row, lane] = terms.temperature[older, segment, lane]
+        elif source == at.FOOD:
+            for lane in range(LANES):
+                rows[row, lane] = terms.food[food, lane]
+        elif source >= at.FIRST_OTHER:
+            for lane in range(LANES):
+                rows[row, lane] = tile.others[source - at.FIRST_OTHER, 0, segment, lane]
+
+
+@formula
+def _load_day(
+    rows: Floats, tile: Tile, forcing: Forcing, growth: Growth, life: Life, today: int, uv_factor: float
+) -> None:
+    date = life.begin + today
+    for index in range(growth.stepper.sources.size):
+        source, row = growth.stepper.sources[index], LENGTH + growth.stepper.states + index
+        if source == at.DAY_LENGTH:
+            own = forcing.daylight.row[date]
+            for lane in range(LANES):
+                rows[row, lane] = tile.daylight[own, lane]
+        elif source == at.UV:
+            for lane in range(LANES):
+                rows[row, lane] = uv_factor * noon_uv(tile.uv, forcing.light, date, lane)
+        elif source == at.DAY_OF_YEAR or source == at.AGE:
+            day_of_year = (date + forcing.timeline.first_day_of_year) % 365 + 1.0
+            value = life.age + today / 365 if source == at.AGE else day_of_year
+            for lane in range(LANES):
+                rows[row, lane] = value
+
+
+@loop
+def _record(
+    track: Track,
+    rows: Floats,
+    growth: Growth,
+    mass: Mass,
+    index: int,
+    own_mass: bool,
+) -> None:
+    for lane in range(LANES):
+        track.length[index, lane] = rows[LENGTH, lane] = within_limits(growth, rows[LENGTH, lane])
+    if own_mass:
+        for lane in range(LANES):
+            track.mass[index, lane] = rows[MASS, lane]
+    else:
+        weigh(mass, track.length, track.mass, index)
+        for lane in range(LANES):
+            rows[MASS, lane] = track.mass[index, lane]
+    for variable in range(track.state.shape[0]):
+        for lane in range(LANES):
+            track.state[variable, index, lane] = rows[MASS + 1 + variable, lane]
+
+
+@loop
+def trace(
+    track: Track,
+    rows: Floats,
+    known: Flags,
+    tile: Tile,
+    terms: Terms,
+    forcing: Forcing,
+    growth: Growth,
+    mass: Mass,
+    life: Life,
+    uv_factor: float,
+    found: Flags,
+) -> int:
+    """Fill the track from the recruits' lengths in its first step, and return the days that went well.
+
+    That is fewer than the life has if the law failed, and −1 if its start did. `rows` then shows how.
+    """
+    law = growth.stepper
+    parameters = LENGTH + law.states + law.sources.size
+    for lane in range(LANES):
+        rows[ACTIVE, lane], rows[LENGTH, lane] = known[lane], track.length[0, lane]
+        for row in range(MASS, LENGTH + law.states):
+            rows[row, lane] = 0.0
+        for row in range(tile.coefficients.shape[0]):
+            rows[parameters + row, lane] = tile.coefficients[row, lane]
+    # Plain 0 and False would each have Numba compile this again.
+    _record(track, rows, growth, mass, np.int64(0), np.bool_(False))  # type: ignore[arg-type]
+
+    for segment in range(life.first, life.stop):
+        older, food = rows_at(forcing, terms, life, segment)
+        _load_segment(rows, tile, terms, growth, older, segment, food)
+        begin, end = days_of(forcing.timeline, life, segment)
+        for today in range(begin, end):
+            _load_day(rows, tile, forcing, growth, life, today, uv_factor)
+            if today == 0:
+                if not (_call(law.start, rows) and _is_sound(rows, law.states)):
+                    return -1
+                _record(track, rows, growth, mass, today, law.gives_mass)
+            if today == begin:
+                for lane in range(LANES):
+                    paused = np.isnan(terms.of_food[food, lane] + tile.held[segment, lane])
+                    rows[ACTIVE, lane] = known[lane] & (not paused)
+            if not (_call(law.step, rows) and _is_sound(rows, law.states)):
+                return today
+            if law.gives_mass and not found[at.OUTGROWN]:
+                outgrown = 0
+                for lane in range(LANES):
+                    outgrown += rows[LENGTH, lane] > 1.1 * growth.max_length
+                found[at.OUTGROWN] = outgrown > 0
+            _record(track, rows, growth, mass, today + 1, law.gives_mass)
+    return life.days
