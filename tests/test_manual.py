@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -33,19 +34,24 @@ def has_content(result):
     return result.has_data() if isinstance(result, plt.Axes) else True
 
 
+def execute(statement, filename, names):
+    """Run one statement, and return its value or the values that it assigns."""
+    if isinstance(statement, ast.Expr):
+        return [eval(compile(ast.Expression(statement.value), filename, "eval"), names)]
+    exec(compile(ast.Module([statement], []), filename, "exec"), names)
+    targets = getattr(statement, "targets", [])
+    return [names[target.id] for target in targets if isinstance(target, ast.Name)]
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p != CLUSTERS], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "docs/data", "docs/data")
     names, source = {}, "\n".join(blocks(page))
     for statement in ast.parse(source).body:
-        if not isinstance(statement, ast.Expr):
-            exec(compile(ast.Module([statement], []), page.name, "exec"), names)
-            targets = getattr(statement, "targets", [])
-            results = [names[target.id] for target in targets if isinstance(target, ast.Name)]
-        else:
-            results = [eval(compile(ast.Expression(statement.value), page.name, "eval"), names)]
         line = source.splitlines()[statement.end_lineno - 1]
+        with pytest.warns(kg.KrillgridWarning) if "# warns" in line else nullcontext():
+            results = execute(statement, page.name, names)
         for result in results:
             assert has_content(result), line
             # A comment that begins with a number states the result, to the digits shown.

@@ -1,4 +1,4 @@
-"""How the package reports bad input, doubts and missing extras."""
+"""How the package reports bad input and missing extras, and how it warns."""
 
 import difflib
 import importlib
@@ -19,11 +19,12 @@ class KrillgridWarning(UserWarning):
 
 
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
-    """For one call of the user's, however many runs it makes."""
+    """Give each warning once in this block, which spans one call of the user's however many runs it makes."""
     token = _said.set(set() if _said.get() is None else _said.get())
     try:
         yield
@@ -31,8 +32,31 @@ def each_warning_once() -> Iterator[None]:
         _said.reset(token)
 
 
+@contextmanager
+def silenced() -> Iterator[list[str]]:
+    """Withhold the package's warnings in this block, and collect their messages in the list that it gives.
+
+    Use it for trial runs, which go to extremes on purpose, and for steps whose warnings a later step gives.
+    Unlike a filter of the `warnings` module, it does not reach other threads.
+    """
+    messages: list[str] = []
+    token = _withheld.set(messages)
+    try:
+        yield messages
+    finally:
+        _withheld.reset(token)
+
+
+def is_silenced() -> bool:
+    """Tell whether warnings are being withheld, so that a lazy result can keep quiet when it is computed."""
+    return _withheld.get() is not None
+
+
 def warn(message: str) -> None:
     """Warn at the first caller outside the package, which is the line that the user wrote."""
+    if (withheld := _withheld.get()) is not None:
+        withheld.append(message)
+        return
     if (said := _said.get()) is not None:
         if message in said:
             return
@@ -44,7 +68,7 @@ def warn(message: str) -> None:
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:
-    """The end of a message about an unknown name: the nearest choice, then all of them."""
+    """Return the end of a message about an unknown name: the nearest choice, then all of them."""
     names = [str(choice) for choice in choices]
     nearest = difflib.get_close_matches(str(word), names, n=1)
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
@@ -63,6 +87,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
 
 def listed(names: Iterable[object], most: int = 6, form: str = "{!r}") -> str:
-    """The first of some names, for a message."""
+    """Join the first few names for a message, with an ellipsis if there are more."""
     texts = [form.format(str(name)) for name in names]
-    return ", ".join(texts[:most]) + ", …" * (len(texts) > most)
+    return ", ".join(texts[:most]) + (", …" if len(texts) > most else "")

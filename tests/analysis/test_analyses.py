@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL, SHRINKING
 from numpy.testing import assert_allclose
 from scipy import stats
 from synthetic import constant, monthly_forcing
@@ -41,6 +42,7 @@ def test_a_target_beyond_the_search_is_nan():
     assert "even at F = 0.1" in got.reason.item()
 
 
+@RAW_CHLOROPHYLL
 def test_regression(no_compute):
     got = DS.krill.temperature_regression().squeeze("scenario")
     assert_allclose(got.slope.sel(window=3), [193, -122], atol=0.5)
@@ -59,6 +61,7 @@ def test_regression(no_compute):
         monthly_forcing(years=7).krill.temperature_regression()
 
 
+@SHRINKING
 def test_warming_and_food():
     surface = DS.krill.warming_food_surface(np.arange(0, 5.1, 0.5), [0, 0.5])
     assert surface.bpr.sel(region="antarctic_peninsula", food_change=0).idxmax("warming") == 2
@@ -93,6 +96,7 @@ def test_calibration_recovers_a_known_trajectory():
         GEORGIA.krill.calibrate_food({1: 22, 3: 45})
 
 
+@RAW_CHLOROPHYLL
 def test_comparison_gives_the_total_and_shares():
     names = ["richerson2018-superba", "richerson2018-macrura-2"]
     got = constant(3.0).krill.compare_models(names, food=kg.datasets.polar_front_chlorophyll()).squeeze()

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from expected_warnings import RAW_CHLOROPHYLL
 from oceans import sea
 
 import krillgrid as kg
@@ -7,6 +8,7 @@ import krillgrid as kg
 MODELS = ["wiedenmann2008", "tarling2006"]
 
 
+@RAW_CHLOROPHYLL
 def test_other_recruits_and_food_are_told_and_put_on_the_result():
     ds = kg.datasets.scotia_sea()
     with pytest.warns(

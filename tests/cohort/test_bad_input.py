@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from synthetic import constant, monthly_forcing
 
 import krillgrid as kg
@@ -55,16 +56,19 @@ def test_lazy_data_are_checked_inside_the_task(no_compute):
         result.compute()
 
 
+@RAW_CHLOROPHYLL
 def test_slightly_negative_chlorophyll_is_zero():
     xr.testing.assert_equal(constant(0.5, chlorophyll=-0.02).krill.bpr(), constant(0.5).krill.bpr(food=0))
 
 
+@RAW_CHLOROPHYLL
 def test_a_month_without_temperature_in_any_year_gives_nan():
     ds = DS.assign(temperature=DS.temperature.where((DS.cell != 1) | (DS.time.dt.month != 7)))
     cube = ds.krill.simulate()
     assert all(v.sel(cell=1).isnull().all() and v.sel(cell=0).notnull().all() for v in cube.values())
 
 
+@RAW_CHLOROPHYLL
 def test_absent_months_are_gaps_and_are_counted():
     holed = DS.drop_isel(time=[14])
     xr.testing.assert_equal(holed.krill.summary(), holed.reindex(time=DS.time).krill.summary())

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 from synthetic import constant
 
@@ -54,6 +55,7 @@ def test_the_sample_has_the_published_annual_temperatures():
     assert_allclose(met.mean("day").squeeze(), published, atol=1e-12)
 
 
+@RAW_CHLOROPHYLL
 def test_the_samples_defaults_are_for_one_model():
     ds = kg.datasets.scotia_sea()
     derived = kg.models.get("wiedenmann2008").derive(tau=0.5)

@@ -4,10 +4,13 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 from synthetic import constant, monthly_forcing
 
 import krillgrid as kg
+
+pytestmark = RAW_CHLOROPHYLL
 
 DS = monthly_forcing(years=5, cells=2)
 BY_AGE = xr.DataArray([[3, 30], [1, 0.5], [0.6, 0.7]], {"age": [0, 1, 2.5], "cell": [0, 1]})

@@ -5,6 +5,7 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from synthetic import monthly_forcing
@@ -23,6 +24,7 @@ RUNS = kg.scenarios(warming=[0, 1], uv_sensitivity=[0, 0.001])
     method=st.sampled_from(["bpr", "simulate", "survival", "habitat_temperature", "uv_damage"]),
     chunk_bytes=st.sampled_from([2**14, 2**25]),
 )
+@RAW_CHLOROPHYLL
 def test_any_chunking_equals_numpy(sizes, method, chunk_bytes):
     ds = monthly_forcing(years=4, cells=5, depth=True, gaps=0.1)
     ds = ds.assign(
@@ -48,6 +50,7 @@ def test_building_computes_nothing(method, no_compute):
 @pytest.mark.parametrize(
     "name", ["recruit_length", "natural_mortality", "background_mortality", "temperature"]
 )
+@RAW_CHLOROPHYLL
 def test_building_runs_no_task_behind_the_scheduler(name):
     calls = []
     upstream = dask.array.full(2, 3.0).map_blocks(lambda block: calls.append(1) or block, meta=np.empty(0))
@@ -67,15 +70,18 @@ def test_an_age_that_must_be_computed_goes_through_the_scheduler(no_compute):
 
 
 @pytest.mark.parametrize("calendar", ["noleap", "360_day", "julian"])
+@RAW_CHLOROPHYLL
 def test_calendars_agree(calendar):
     xr.testing.assert_equal(monthly_forcing(calendar=calendar).krill.bpr(), monthly_forcing().krill.bpr())
 
 
+@RAW_CHLOROPHYLL
 def test_a_cell_does_not_depend_on_its_neighbours():
     ds = monthly_forcing(cells=150)
     xr.testing.assert_equal(ds.krill.bpr().isel(cell=[3, 140]), ds.isel(cell=[3, 140]).krill.bpr())
 
 
+@RAW_CHLOROPHYLL
 def test_chunks_follow_the_output_and_the_graph_does_not_follow_days():
     ds = monthly_forcing(cells=1).isel(cell=0, drop=True)
     wide = ds.assign(
@@ -86,6 +92,7 @@ def test_chunks_follow_the_output_and_the_graph_does_not_follow_days():
     assert tasks[0] == tasks[1]
 
 
+@RAW_CHLOROPHYLL
 def test_a_cube_with_many_more_chunks_than_its_forcing_raises_no_warning():
     forcing = monthly_forcing(years=12, cells=3000).chunk(cell=1000)
     length = forcing.krill.simulate(scenarios=RUNS).length
@@ -114,6 +121,7 @@ def test_days_outside_a_life_and_cohorts_that_do_not_fit_are_nan():
     assert length.count("day").values.tolist() == [[2190, 1825], [0, 1825], [0, 0]]
 
 
+@RAW_CHLOROPHYLL
 def test_unstacking_keeps_each_value_with_its_factors():
     bpr = monthly_forcing().krill.bpr(
         scenarios=kg.scenarios(warming=[2, 0], food_change=[0, -0.5], fishing_mortality=[1])

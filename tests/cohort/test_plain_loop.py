@@ -5,12 +5,15 @@ import pandas as pd
 import plain_loop as plain
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL, SHRINKING
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from synthetic import DEPTHS, monthly_forcing
 
 import krillgrid as kg
+
+pytestmark = RAW_CHLOROPHYLL
 
 CLOSE = {"rtol": 1e-9, "atol": 0}
 STAGED = [(model, stage) for model in plain.NEEDS_FOOD for stage in list(plain.TARLING)[1:]]
@@ -48,6 +51,7 @@ def daily_temperature(cell, days, months, recruit_age):
     fishing=st.sampled_from([0, 0.3, 4]),
     eta=st.sampled_from([0, 0.002]),
 )
+@SHRINKING
 def test_every_model(name, stage, seed, depth, recruit_age, start_month, warming, food_change, fishing, eta):
     ds = monthly_forcing(seed, depth=depth, gaps=0.1)
     # Polar night in one cell, and a sea floor above the winter layer.

@@ -2,6 +2,7 @@ import numpy as np
 import plain_loop as plain
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 from synthetic import constant, monthly_forcing
 
@@ -16,6 +17,7 @@ def test_anomaly_of_the_sample():
     assert result.year[-1] == 2004
 
 
+@RAW_CHLOROPHYLL
 def test_biomass_is_the_sum_over_living_cohorts():
     ds = monthly_forcing(years=5, cells=2)
     recruits = xr.DataArray([5.0, 1, 7, 2, 3], {"cohort": range(2000, 2005)})
@@ -59,6 +61,7 @@ def test_lengths_add_up_to_the_biomass_of_the_date():
     assert_allclose(got.abundance.sel(region="south_georgia")[0], small, rtol=1e-12)
 
 
+@RAW_CHLOROPHYLL
 def test_land_stays_missing():
     ds = monthly_forcing(cells=2)
     ds["temperature"] = ds.temperature.where(ds.cell == 0)
@@ -66,6 +69,7 @@ def test_land_stays_missing():
         assert all(v.sel(cell=1).isnull().all() and v.sel(cell=0).notnull().all() for v in result.values())
 
 
+@RAW_CHLOROPHYLL
 def test_incomplete_populations_are_refused():
     with pytest.raises(kg.InputError, match="from 1975-01-01"):
         kg.datasets.scotia_sea().krill.population_by_length("1972-01-01")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 from synthetic import constant, monthly_forcing
 
@@ -17,6 +18,7 @@ RICHER = xr.DataArray([0.5, -0.3, 2], {"cell": [0, 1, 2]})
 
 
 @pytest.mark.parametrize("model", ["wiedenmann2008", "atkinson2006", "fach2002"])
+@RAW_CHLOROPHYLL
 def test_fields_equal_changed_forcing(model, no_compute):
     runs = kg.scenarios(warming={"today": 0, "ssp": WARMER, "half": WARMER / 2}, food_change=[0.1, RICHER])
     with no_compute():
@@ -50,6 +52,7 @@ def test_a_field_by_region_on_a_schedule_of_food_survives_saving_and_analyses(tm
 
 
 @pytest.mark.parametrize("factor", ["warming", "food_change"])
+@RAW_CHLOROPHYLL
 def test_a_gap_in_a_field_is_nan_in_its_own_scenario(factor):
     got = DS.krill.bpr(scenarios=kg.scenarios(**{factor: [0, RICHER.where(RICHER > 0)]}), max_age=3)
     assert got[0].isnull().values.tolist() == [[False] * 3, [False, True, False]]
@@ -80,6 +83,7 @@ def test_an_array_of_values_is_still_a_list():
         ),
     ],
 )
+@RAW_CHLOROPHYLL
 def test_bad_scenarios_are_refused(factors, message):
     with pytest.raises(kg.InputError, match=message):
         DS.krill.bpr(scenarios=kg.scenarios(**factors), max_age=3)

@@ -5,6 +5,7 @@ import pandas as pd
 import plain_loop as plain
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -30,6 +31,7 @@ def one_season(days=166, seed=0):
 @pytest.mark.parametrize("name", ["wiedenmann2008", "tarling2006", "atkinson2006", "siegel1987"])
 @settings(max_examples=6)
 @given(first=st.integers(0, 364), days=st.integers(1, 900), age_days=st.integers(0, 600))
+@RAW_CHLOROPHYLL
 def test_any_season_equals_the_plain_loop(name, first, days, age_days):
     ds = monthly_forcing(first, years=4, cells=1, depth=True).isel(cell=0)
     start, age = f"{pd.Timestamp('2001') + pd.Timedelta(days=first):%m-%d}", age_days / 365

@@ -2,6 +2,7 @@ import numpy as np
 import plain_loop as plain
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 from synthetic import constant, monthly_forcing
 
@@ -28,6 +29,7 @@ def test_three_cohorts_on_the_toms_archive(reference_data):
     assert_allclose(relative, [0.975, 0.946], rtol=0.01)
 
 
+@RAW_CHLOROPHYLL
 def test_no_sensitivity_is_no_uv(no_compute):
     ds = monthly_forcing()
     ds["uv"] = ds.uv.where(ds.cell > 0)

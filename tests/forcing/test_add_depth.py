@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import SHRINKING
 
 import krillgrid as kg
 from krillgrid.forcing.add_depth import add_depth
@@ -76,6 +77,7 @@ def test_the_fitted_model_asks_for_depth_and_then_is_silent():
 
 
 @pytest.mark.filterwarnings("ignore:.*has no depth")
+@SHRINKING
 def test_depth_brings_cold_cells_of_ersst_within_the_screen(reference_data):
     sst = kg.open_forcing(reference_data / "ocean/ersstv5_2010-2020.nc", box=(-180, 180, -80, -45)).compute()
     cold = sst.temperature.mean("time") < 3

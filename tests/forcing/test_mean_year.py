@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 
 import krillgrid as kg
@@ -21,6 +22,7 @@ def monthly(array):
     return array.sel(time=~leap_day).groupby("time.month").mean()
 
 
+@RAW_CHLOROPHYLL
 def test_selecting_years_narrows_every_variable():
     years = {"time": slice("1970", "1979")}
     sea = GEORGIA[["temperature"]].sel(years)
@@ -50,6 +52,7 @@ def test_dated_extinction_is_averaged_however_it_is_given():
     assert_allclose(got, expected)
 
 
+@RAW_CHLOROPHYLL
 def test_food_in_every_form():
     sea = GEORGIA[["temperature"]]
     cycle = kg.datasets.polar_front_chlorophyll()

@@ -13,6 +13,7 @@ import numpy as np
 import plain_loop as plain
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from numpy.testing import assert_allclose
 from synthetic import constant, monthly_forcing
 
@@ -44,6 +45,7 @@ def law_of(step, **declared):
 
 
 @pytest.mark.parametrize("law", [Atkinson, Interpreted])
+@RAW_CHLOROPHYLL
 def test_atkinsons_rate_as_a_law_equals_the_built_in(law):
     ds = monthly_forcing(years=4, depth=True, gaps=0.1)
     ds["chlorophyll"] = ds.chlorophyll.where((ds.cell != 1) | (ds.time.dt.month != 6))
@@ -310,6 +312,7 @@ def test_a_field_that_no_run_would_read_is_refused():
         BASE.derive(growth=WithIce(rate=BASE.growth.rate))
 
 
+@RAW_CHLOROPHYLL
 def test_another_kind_of_law_drops_what_belonged_to_the_old_one():
     paper, ds = kg.models.get("wiedenmann2008"), kg.datasets.scotia_sea()
     for growth in (Atkinson(), BASE.growth):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import SHRINKING
 from numpy.testing import assert_allclose
 from synthetic import constant
 
@@ -118,6 +119,7 @@ def test_tarling_points(reference_data):
     assert near_curve(interval, points.length.values, points.imp.values).all()
 
 
+@SHRINKING
 def test_atkinson_points(reference_data):
     """The figure's curves are for 25, 40 and 60 mm, and the table does not say which point is on which."""
     points = pd.read_csv(reference_data / "curves/atkinsonEtAl2006.csv", sep=";")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from plain_projection import one_run, one_year
 
 import krillgrid as kg
@@ -9,7 +10,7 @@ from krillgrid.stock import cohorts, projection
 from krillgrid.stock.environment import project_stock
 from krillgrid.stock.parameters import standard_lengths
 
-pytestmark = pytest.mark.filterwarnings("ignore:The law of .* was fitted in summer")
+pytestmark = RAW_CHLOROPHYLL
 
 BASE = stock.load_setup("48.1-2021")
 QUICK = {"gammas": [0, 0.1, 0.3], "runs": 8, "seed": 3, "stocks": 30, "years": 4}

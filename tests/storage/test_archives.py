@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from zarr.storage import LocalStore
 
 import krillgrid as kg
@@ -165,6 +166,7 @@ def test_staging_goes_on_where_it_was_interrupted(forcing, reads, tmp_path):
     xr.testing.assert_allclose(staged.krill.bpr(**RUN), ocean().krill.bpr(**RUN), rtol=1e-12)
 
 
+@RAW_CHLOROPHYLL
 def test_a_run_that_needs_other_layers_is_refused(tmp_path):
     migration = kg.models.Migration(day=(0, 100), night=(25, 75))
     model = kg.models.get("wiedenmann2008").derive(migration=migration)

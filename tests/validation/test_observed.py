@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL, SHRINKING
 from numpy.testing import assert_allclose
 
 import krillgrid as kg
@@ -33,6 +34,8 @@ def forcing(files):
     return area48.forcing(files[2])
 
 
+@RAW_CHLOROPHYLL
+@SHRINKING
 def test_the_share_of_cold_cells_within_the_screen(files):
     chlorophyll = kg.open_forcing(files[2], units={"chlorophyll": "mg m-3"})
     ocean = kg.combine_forcing(kg.datasets.southern_ocean(), chlorophyll).compute()

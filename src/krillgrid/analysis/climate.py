@@ -13,9 +13,8 @@ from krillgrid.checks import checked_number
 from krillgrid.cohort.operators import bpr
 from krillgrid.cohort.plan.options import Options
 from krillgrid.cohort.plan.planning import make_plan
-from krillgrid.cohort.plan.run_warnings import unadvised
 from krillgrid.cohort.plan.scenarios import FACTORS, FIELDS, unstack_scenarios
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, silenced
 
 
 def _bare(result: xr.DataArray) -> xr.DataArray:
@@ -102,7 +101,7 @@ def food_offset(
                 - today
             )
 
-        with unadvised():
+        with silenced():
             found, starved, sated = crossing(excess, -1.0, highest)
         # Krill held at their shortest length give one BPR over a whole range of food.
         stunted = abs(starved) <= 1e-9 * today

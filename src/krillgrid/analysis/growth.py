@@ -15,7 +15,7 @@ from krillgrid.cohort.plan.planning import inputs_of, make_plan
 from krillgrid.cohort.plan.run_warnings import on_parameters
 from krillgrid.cohort.plan.schedule import TRACK, day_of_year
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.model_calendar import TimeAxis, date_text, first_day, model_days
 from krillgrid.models import Model, MoultGrowth, PowerInterval, get
@@ -233,7 +233,8 @@ def _one_day(
     steps: xr.Dataset, model: Model, given: dict[str, Any], varied: Mapping[str, xr.DataArray]
 ) -> tuple[xr.DataArray, dict[str, Any]]:
     options = changed({}, **{**given, "model": model, "parameters": varied})
-    plan = make_plan(steps, options, uv=False, warns=False)
+    with silenced():  # Warnings about whole lives do not bear on one day.
+        plan = make_plan(steps, options, uv=False)
     if plan.record is not None:
         raise InputError(
             "A scenario has dates of its own. Give its field by month, or add it to the forcing."
@@ -246,9 +247,8 @@ def _one_day(
     power = isinstance(model.growth.interval, PowerInterval)
     at_once = {"alpha0": -1.0, "alpha1": 0.0} if power else {"trial_days": 1e-9}
     hurried = {**varied, **{f"growth.interval.{name}": value for name, value in at_once.items()}}
-    moulted = run(
-        make_plan(steps, changed(options, parameters=hurried), uv=False, warns=False), ["final_length"]
-    )
+    with silenced():
+        moulted = run(make_plan(steps, changed(options, parameters=hurried), uv=False), ["final_length"])
     temperature = run(plan, ["habitat_temperature"])["habitat_temperature"].isel(day=0, drop=True)
     values = {name: plan.fields[name].variable for name in varied}
     moults = _moults_a_day(model, values, length, temperature)

@@ -8,9 +8,9 @@ import xarray as xr
 
 from krillgrid.cohort.plan.options import Options
 from krillgrid.cohort.plan.planning import make_plan
-from krillgrid.cohort.plan.run_warnings import lack_of_depth, unadvised
+from krillgrid.cohort.plan.run_warnings import lack_of_depth
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, silenced
 from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.model_calendar import cells_of, date_text, time_axis
 from krillgrid.quantities import AGE_MONTH, QUANTITIES, Quantity
@@ -88,9 +88,9 @@ def check(ds: xr.Dataset, **options: Unpack[Options]) -> Report:
         except InputError as error:
             faults[name] = str(error)
     try:
-        with unadvised():
+        with silenced() as withheld:
             plan = make_plan(ds, options)
-        advice += plan.advice
+        advice += [message for message in withheld if message not in notes]
         lack = lack_of_depth(plan.fields.get("temperature"), plan.model)
         if lack and not any("add_depth" in sentence for sentence in advice):
             advice.append(

@@ -14,7 +14,7 @@ from krillgrid.cohort.plan.planning import make_plan
 from krillgrid.cohort.plan.schedule import Schedule
 from krillgrid.cohort.population import is_dated
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import InputError, silenced, suggest, warn
 from krillgrid.fitting.surveys import Surveys
 from krillgrid.model_calendar import date_text
 from krillgrid.models import Model
@@ -68,7 +68,8 @@ class Cohorts:
         surveyed = (
             None if is_dated(ds, given) else np.unique(np.hstack([each.days for each in surveys]) // 365)
         )
-        plan = make_plan(ds, given | {"cohorts": surveyed}, whole_lives=False, warns=False)
+        with silenced():  # The plan that is run, below, gives the warnings.
+            plan = make_plan(ds, given | {"cohorts": surveyed}, whole_lives=False)
         _refuse_other_dimensions(plan)
         self.met = [_met(plan, each) for each in surveys]
         if len(surveys) > 1 and "region" not in plan.coords and plan.axes:

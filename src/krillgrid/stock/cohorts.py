@@ -13,7 +13,7 @@ from krillgrid.cohort.plan.plan import Plan
 from krillgrid.cohort.plan.planning import inputs_of, make_plan
 from krillgrid.cohort.plan.schedule import day_of_year
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, silenced
 from krillgrid.model_calendar import Span, date_text
 from krillgrid.quantities import AGE_MONTH
 from krillgrid.stock.parameters import Setup, standard_lengths
@@ -127,7 +127,8 @@ def age_classes_of(
     fed = np.inf if schedule is None else float(schedule[AGE_MONTH][-1]) / 12
 
     def trial(**changes: Any) -> Plan:
-        return make_plan(forcing, cast(Options, options | changes), whole_lives=False, warns=False)
+        with silenced():
+            return make_plan(forcing, cast(Options, options | changes), whole_lives=False)
 
     first_day = trial(days=1, max_age=None)
     age, lead = _one_value(first_day, "recruit_age"), 0

@@ -11,9 +11,8 @@ from krillgrid.arrays import Integers
 from krillgrid.checks import one_of, whole_number
 from krillgrid.cohort.plan.cells import on_cells_of
 from krillgrid.cohort.plan.options import Options, check_names
-from krillgrid.cohort.plan.run_warnings import unadvised
 from krillgrid.cohort.plan.scenarios import scenario_table
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import InputError, silenced, suggest, warn
 from krillgrid.stock.apply import run_all
 from krillgrid.stock.cohorts import EXTENSIONS, ORIGINS, age_classes_of
 from krillgrid.stock.parameters import Setup
@@ -138,7 +137,7 @@ def project_stock(
 
     distinct = np.unique(calendar)
     tables, plan = cohorts.tables(distinct, scenarios)
-    with unadvised() if baseline is None else nullcontext():  # The same forcing has had its advice.
+    with silenced() if baseline is None else nullcontext():  # The same forcing has had its advice.
         tables = _joined(tables, unchanged.tables(base_years, None)[0])
     of_year = np.searchsorted(distinct, calendar)
     of_baseline = np.tile(distinct.size + np.arange(base_years.size), (starts.size, 1))

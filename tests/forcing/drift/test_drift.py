@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from oceans import DAYS, EAST, MONTHS, NORTH, sea
 
 import krillgrid as kg
@@ -194,6 +195,7 @@ def test_only_the_chunks_that_tracks_touch_are_read_and_each_once():
     assert sorted(reads) == [(1, 0, 0), (2, 0, 1)]
 
 
+@RAW_CHLOROPHYLL
 def test_members_climatologies_and_recruits_by_place():
     ds = sea().groupby("time.month").mean()
     ds = ds.assign(temperature=ds.temperature + xr.DataArray([0, 1], {"member": ["a", "b"]}), chlorophyll=0.5)

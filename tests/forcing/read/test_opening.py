@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 
 import krillgrid
 from krillgrid.errors import InputError, KrillgridWarning
@@ -55,6 +56,7 @@ def test_lists_of_files(forcing, tmp_path):
         open_forcing(tmp_path / "x*.nc")
 
 
+@RAW_CHLOROPHYLL
 def test_kelvin_labelled_celsius(forcing, tmp_path):
     forcing.assign(temperature=(forcing.temperature + 273.15).assign_attrs(units="degC")).to_netcdf(
         tmp_path / "a.nc"
@@ -113,6 +115,7 @@ def test_finer_cells_are_averaged_by_area(forcing, no_compute):
     np.testing.assert_allclose(point.chlorophyll, fine[:, 1, 5])
 
 
+@RAW_CHLOROPHYLL
 def test_periods_and_steps(forcing):
     days = xr.DataArray(np.full(200, 0.05), {"time": pd.date_range("2002-01-01", periods=200, freq="8D")})
     noleap = forcing.chlorophyll.convert_calendar("noleap")

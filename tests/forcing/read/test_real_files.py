@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL, SHRINKING
 
 import krillgrid as kg
 from krillgrid.errors import KrillgridWarning
@@ -31,6 +32,7 @@ def test_chlorophyll_files(reference_data):
         assert ds.chlorophyll.count() == 11
 
 
+@SHRINKING
 def test_ersst_bpr_saves_and_reopens(reference_data, tmp_path):
     with open_forcing(reference_data / "ocean/ersstv5_2010-2020.nc") as ds:
         bpr = ds.krill.bpr(food=0.5, **LIFE).compute()
@@ -48,6 +50,7 @@ def test_the_atlas_gives_a_map_with_migration(reference_data):
     assert np.isfinite(migrating).sum() >= 8
 
 
+@RAW_CHLOROPHYLL
 def test_ersst_with_sweeney_in_the_management_units(reference_data):
     ds = combine_forcing(
         reference_data / "ocean/ersstv5_2010-2020.nc", reference_data / "ocean/Sweeney_2005.nc"
@@ -60,6 +63,7 @@ def test_ersst_with_sweeney_in_the_management_units(reference_data):
     assert (bpr > 100).all()
 
 
+@RAW_CHLOROPHYLL
 def test_the_modis_table_runs_through_its_empty_winters(reference_data):
     ds = combine_forcing(reference_data / "ocean/area48_modis_chla_2002-2019.csv", temperature=0.5)
     bpr = ds.krill.bpr(**LIFE)

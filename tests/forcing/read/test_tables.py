@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 from oceans import DAYS, assert_same, sea
 
 import krillgrid as kg
@@ -39,6 +40,7 @@ def regions():
     return rows.to_frame(index=False).assign(temperature=0.5)
 
 
+@RAW_CHLOROPHYLL
 def test_food_and_life_history_come_along():
     table = regions()
     table["food"] = table.month / 10

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from expected_warnings import RAW_CHLOROPHYLL
 
 import krillgrid  # noqa: F401
 from krillgrid.forcing.grid.regions import regional_mean
 from krillgrid.forcing.read.opening import open_forcing
+
+pytestmark = RAW_CHLOROPHYLL
 
 LIFE = {"recruit_age": 1, "recruit_length": 22, "max_age": 3}
 

@@ -27,7 +27,6 @@ class Plan:
     cells: dict[Hashable, int]
     coords: xr.Coordinates  # of the cells
     attrs: dict[str, Any]
-    advice: tuple[str, ...]
     dataset: xr.Dataset  # standardized
     dated: bool  # whether daily results get the date of each day
 

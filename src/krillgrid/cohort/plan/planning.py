@@ -47,13 +47,11 @@ def make_plan(
     uv: bool | None = None,
     whole_lives: bool = True,
     recruits: object = None,
-    warns: bool = True,
 ) -> Plan:
     """Settle a run.
 
     `temperature` asks for it even if nothing `grows`. `uv` is by default in play if a scenario is
-    sensitive to it. Without `whole_lives`, cohorts that outlive the record run until its end. Without
-    `warns`, the plan's advice is left for the caller to give.
+    sensitive to it. Without `whole_lives`, cohorts that outlive the record run until its end.
     """
     model, given, varied = _model(options)
     scenarios = scenario_table(given.get("scenarios"))
@@ -95,17 +93,17 @@ def make_plan(
 
     fills_food = _fills_food(given.get("food_gaps"))
     gaps = list(run_warnings.on_missing_steps(axes, running, fills_food))
-    doubts = [
+    messages = [
         *gaps,
         *run_warnings.on_missing_months(axes, running),
         *run_warnings.on_mortality(settings, age_dim),
     ]
-    doubts += run_warnings.on_parameters(options.get("parameters"), model)
+    messages += run_warnings.on_parameters(options.get("parameters"), model)
     law = _prepared(model.growth, cells) if grows and isinstance(model.growth, Law) else None
-    doubts += () if law is None else run_warnings.on_law(law)
+    messages += () if law is None else run_warnings.on_law(law)
     if grows:
-        doubts += idle_changes(scenarios, needs.series, model.name)
-        doubts += run_warnings.on_growth(
+        messages += idle_changes(scenarios, needs.series, model.name)
+        messages += run_warnings.on_growth(
             model, inputs, fields, given, int((running.end - running.begin).max())
         )
     setup = RunSetup(
@@ -133,8 +131,8 @@ def make_plan(
         raise InputError(
             "The forcing has no dates, so neither has the result. Leave dates out, or give cohorts=."
         )
-    for doubt in doubts if warns and run_warnings.is_wanted() else ():
-        warn(doubt)
+    for message in messages:
+        warn(message)
     sources = {name: describe(field.isel({LAYER: 0}).rename(None)) for name, field in changes.items()}
     attrs = attributes_of(setup, {**inputs.sources, **sources}, settings)
     return on_tracks(
@@ -147,7 +145,6 @@ def make_plan(
             cells,
             coords,
             attrs,
-            tuple(doubts),
             inputs.dataset,
             dated,
         )

@@ -1,8 +1,6 @@
 """Runs that can be computed, but are unlikely to be what the user meant."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from numpy.typing import NDArray
 from krillgrid.cohort.plan.inputs import Inputs
 from krillgrid.cohort.plan.life_history import dataset_default
 from krillgrid.cohort.plan.schedule import Schedule
+from krillgrid.errors import is_silenced
 from krillgrid.forcing.grid.layers import is_staged
 from krillgrid.forcing.standardize.units import in_units_of
 from krillgrid.kernels.law.code import LawCode, sets_mass
@@ -25,21 +24,6 @@ FINDINGS = (MOSTLY_FILLED, SHRUNK, OUTGROWN, DAILY_MORTALITY)
 # No krill live a century, and no larva is a year old.
 _LEAST_MORTALITY = 0.02
 _LONGEST_LARVA = 8.0
-_wanted = ContextVar("advice", default=True)
-
-
-@contextmanager
-def unadvised() -> Iterator[None]:
-    """For the trial runs of a search or a fit, which go to extremes on purpose."""
-    token = _wanted.set(False)
-    try:
-        yield
-    finally:
-        _wanted.reset(token)
-
-
-def is_wanted() -> bool:
-    return _wanted.get()
 
 
 def to_watch(told_of_gaps: bool, mortality: xr.DataArray) -> tuple[int, ...]:
@@ -47,7 +31,7 @@ def to_watch(told_of_gaps: bool, mortality: xr.DataArray) -> tuple[int, ...]:
         MOSTLY_FILLED: told_of_gaps,
         DAILY_MORTALITY: mortality.chunks is None or "units" in mortality.attrs,
     }
-    return tuple(what for what in FINDINGS if is_wanted() and not settled.get(what))
+    return tuple(what for what in FINDINGS if not is_silenced() and not settled.get(what))
 
 
 def looks_daily(mortality: NDArray[Any]) -> bool:
