@@ -12,5 +12,5 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 Labelled = xr.Dataset | xr.DataArray
-# Where a function gives back the kind that it was given.
+# This one is for functions that return the kind of data that they were given.
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)

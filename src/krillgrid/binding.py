@@ -15,12 +15,14 @@ R = TypeVar("R")
 
 
 class Accessor:
+    """The base of ``.krill`` and ``.krill.plot``, which holds the data that their methods work on."""
+
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         self._data = data
 
 
 def method(function: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], R]:
-    """A method that passes the accessor's data first. Help and completion list the shared keywords."""
+    """Make a method that passes the accessor's data first, and lists the shared keywords in its help."""
 
     @functools.wraps(function)
     def bound(self: Accessor, /, *args: P.args, **kwargs: P.kwargs) -> R:

@@ -12,6 +12,7 @@ from krillgrid.errors import InputError, suggest
 def checked_number(
     name: str, value: object, *, above: float | None = None, least: float | None = None
 ) -> float:
+    """Return the value as a float, if it is one finite number within the limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}; give one finite number.")
     result = float(value)
@@ -23,24 +24,28 @@ def checked_number(
 
 
 def checked_fraction(name: str, value: object) -> float:
+    """Return the value as a float, if it lies from 0 to 1."""
     if (result := checked_number(name, value, least=0)) > 1:
         raise InputError(f"{name} is {result:g}; give a fraction from 0 to 1, not a percentage.")
     return result
 
 
 def checked_confidence(value: object) -> float:
+    """Return a level of confidence, if it lies between 0 and 1."""
     if (result := checked_number("confidence", value, above=0)) >= 1:
         raise InputError(f"confidence is {result:g}; give a proportion below 1, such as 0.95.")
     return result
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return the value, if it is one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {value!r:.60}. {suggest(value, choices)}")
     return value
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return the value as an int, if it is a whole number within the limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) < 2**63:
         raise InputError(f"{name} is {value!r}; give a whole number, {least} or more.")
     if most is not None and int(value) > most:
@@ -49,5 +54,5 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 
 def settled_seed(seed: int | None) -> int:
-    """The user's seed or a fresh one, which the result records so that any run can be repeated."""
+    """Return the user's seed or a fresh one, which the result records so that any run can be repeated."""
     return int(np.random.default_rng().integers(2**31)) if seed is None else whole_number("seed", seed, 0)

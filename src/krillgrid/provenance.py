@@ -6,5 +6,5 @@ FORMAT = 1
 
 
 def stamp() -> dict[str, str | int]:
-    """Which release made a result, and the layout that it follows."""
+    """Return the attributes that say which release made a result, and which format it follows."""
     return {"krillgrid_version": __version__, "krillgrid_format": FORMAT}

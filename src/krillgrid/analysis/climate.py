@@ -18,6 +18,7 @@ from krillgrid.errors import InputError, silenced
 
 
 def _bare(result: xr.DataArray) -> xr.DataArray:
+    """Drop the one cohort and the one scenario of a result, with their coordinates."""
     return result.isel(cohort=0, scenario=0).drop_vars(
         ["cohort", "scenario", *FACTORS, *FIELDS.values()], errors="ignore"
     )

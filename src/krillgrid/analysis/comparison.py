@@ -54,7 +54,7 @@ def compare_models(ds: xr.Dataset, models: Models, **options: Unpack[Options]) -
     names, chosen = list(labelled), list(labelled.values())
     plans = [_plan(ds, label, model, options) for label, model in labelled.items()]
     runs = [run(plan, list(TOTALS)) for plan in plans]
-    _doubt_unequal_terms(dict(zip(names, plans, strict=True)))
+    _warn_of_unequal_terms(dict(zip(names, plans, strict=True)))
     result = xr.concat(
         runs, "model", coords="minimal", compat="override", join="outer", combine_attrs="override"
     )
@@ -82,6 +82,7 @@ def compare_models(ds: xr.Dataset, models: Models, **options: Unpack[Options]) -
 
 
 def _plan(ds: xr.Dataset, label: str, model: Model, options: Options) -> Plan:
+    """Plan the run of one model, and name that model in any refusal."""
     try:
         plan = make_plan(ds, changed(options, model=model))
         plan.reserve("model")
@@ -91,6 +92,7 @@ def _plan(ds: xr.Dataset, label: str, model: Model, options: Options) -> Plan:
 
 
 def _start(plan: Plan) -> str:
+    """Return day 1 of a run as ``"MM-DD"``, or in words."""
     start = plan.attrs.get("start", plan.attrs.get("start_month", "each track's first day"))
     return f"{start:02.0f}-01" if isinstance(start, float) else str(start)
 
@@ -100,7 +102,7 @@ def _text(value: object) -> str:
 
 
 def _terms(plans: Sequence[Plan], result: xr.Dataset) -> dict[str, xr.Variable]:
-    """What each model ran on. A recruit that starts on its model's curve has the length NaN."""
+    """Return coordinates that say what each model ran on. A recruit on its model's curve has length NaN."""
     terms = {
         "start": xr.Variable("model", [_start(plan) for plan in plans], {"long_name": "day 1"}),
         "food": xr.Variable(
@@ -121,8 +123,8 @@ def _terms(plans: Sequence[Plan], result: xr.Dataset) -> dict[str, xr.Variable]:
     return {name: variable for name, variable in terms.items() if name not in result.dims}
 
 
-def _doubt_unequal_terms(plans: Mapping[str, Plan]) -> None:
-    """Two species have their own recruits as a matter of course."""
+def _warn_of_unequal_terms(plans: Mapping[str, Plan]) -> None:
+    """Warn if models of one species differ in their recruits or food. Two species are expected to."""
     for species in dict.fromkeys(plan.model.species for plan in plans.values()):
         differences = {}
         for term in ("recruit_age", "recruit_length", "start", "food"):

@@ -1,11 +1,9 @@
 """What fishing costs: BPR (Wiedenmann et al. 2008, Fig. 7) and spawners."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -25,7 +23,6 @@ from krillgrid.cohort.plan.scenarios import unstack_scenarios
 from krillgrid.cohort.plan.schedule import day_of_year
 from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
-from krillgrid.forcing.grid.layers import needed_levels
 from krillgrid.forcing.standardize.units import in_units_of
 from krillgrid.quantities import Quantity
 
@@ -90,10 +87,9 @@ def fishing_for_bpr(
         one, wanted = plan.in_scenario(index), goal.isel(scenario=index, missing_dims="ignore")
 
         def excess(fishing: xr.DataArray) -> xr.DataArray:
-            fields = {**one.fields, "fishing_by_cell": xr.DataArray(fishing.variable)}
-            # Growth is the same at every F, and so is what there is to say of it.
-            setup = replace(one.setup, watched=() if fishing.any() else one.setup.watched)
-            value = run(replace(one, fields=fields, setup=setup), [measure])[measure]
+            value = run(one.with_fields({"fishing_by_cell": xr.DataArray(fishing.variable)}), [measure])[
+                measure
+            ]
             return value.isel(scenario=0).drop_vars("fishing_mortality") - wanted
 
         found, unfished, at_highest = crossing(excess, 0.0, highest)
@@ -117,7 +113,7 @@ def fishing_for_bpr(
 
 
 def _loaded_with_target(plan: Plan, target: object) -> tuple[Plan, xr.Variable]:
-    """All is read once, for the many runs of a search. The target's own dimensions join the cells."""
+    """Read the inputs once for the many runs of a search, and add the target's dimensions to the cells."""
     goal = (
         as_array("target", target)
         if isinstance(target, xr.DataArray)
@@ -134,15 +130,13 @@ def _loaded_with_target(plan: Plan, target: object) -> tuple[Plan, xr.Variable]:
     goal = on_cells_of(frame, goal, "target", set())
     new = {dim: size for dim, size in goal.sizes.items() if dim not in sizes}
     refuse_dimensions("target", goal, set(RESERVED).intersection(new))
-    needed = {name: needed_levels(field, plan.model.migration.layers) for name, field in plan.fields.items()}
-    fields, goal = dask.compute(needed, goal)  # type: ignore[attr-defined,no-untyped-call]
+    goal = goal.compute()
     if (goal <= 0).any():
         raise InputError(f"target holds {float(goal.min()):g}; give values above 0, in mg.")
-    fields["natural_mortality"] = fields["natural_mortality"].expand_dims(new)
-    coords = xr.Dataset(coords=plan.coords).assign_coords(
-        {dim: goal[dim].variable for dim in new if dim in goal.coords}
-    )
-    return replace(plan, fields=fields, cells={**plan.cells, **new}, coords=coords.coords), goal.variable
+    plan = plan.loaded()
+    labels = {dim: goal[dim].variable for dim in new if dim in goal.coords}
+    mortality = plan.fields["natural_mortality"].expand_dims(new).assign_coords(labels)
+    return plan.with_fields({"natural_mortality": mortality}), goal.variable
 
 
 def spawning_biomass_per_recruit(

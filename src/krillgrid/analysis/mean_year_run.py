@@ -15,7 +15,7 @@ from krillgrid.model_calendar import time_axis
 
 
 def in_mean_year(ds: xr.Dataset, options: Options) -> tuple[xr.Dataset, Options]:
-    """The same run on the mean year of all that it reads, be it a variable or a keyword."""
+    """Return the dataset and options of the same run on the mean year of all that it reads."""
     if options.get("cohorts") is not None:
         raise InputError("The mean year has no cohorts; select the period along time instead.")
     if any(

@@ -16,6 +16,7 @@ _FEWEST = 3
 
 
 def _student(name: str, *arguments: Any) -> Any:
+    """Apply a function of Student's t distribution from scipy.special, lazily if the input is lazy."""
     from scipy import special
 
     return xr.apply_ufunc(getattr(special, name), *arguments, dask="parallelized", output_dtypes=[float])

@@ -1,4 +1,4 @@
-"""Running one's own scenarios on top of the user's."""
+"""Helpers for studies that run their own scenarios on top of the user's."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -12,11 +12,12 @@ from krillgrid.errors import InputError
 
 
 def changed(options: Options, **changes: Any) -> Options:
+    """Return the options with some keywords changed."""
     return cast(Options, {**options, **changes})
 
 
 def swept(options: Options, **factors: Any) -> Options:
-    """The options, with every combination of `factors` on top of their one scenario."""
+    """Return the options with every combination of `factors` added to their one scenario."""
     base = scenario_table(options.get("scenarios"))
     if base.sizes["scenario"] > 1 or any(base[name].any() for name in factors):
         raise InputError(
@@ -29,9 +30,10 @@ def swept(options: Options, **factors: Any) -> Options:
 
 
 def joined(runs: Sequence[Data], dim: str) -> Data:
-    """Runs on the same cells along `dim`, without comparing, and so computing, their other coordinates."""
+    """Concatenate runs on the same cells without comparing, and so computing, their other coordinates."""
     return xr.concat(runs, dim, coords="minimal", compat="override", join="exact")
 
 
 def described(array: xr.DataArray, units: str, long_name: str) -> xr.DataArray:
+    """Return the array with these units and this long name as its only attributes."""
     return array.drop_attrs(deep=False).assign_attrs(units=units, long_name=long_name)

@@ -71,16 +71,16 @@ def uv_loss(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     True
     """
     plan = make_plan(ds, options)
-    if not plan.lit:
+    if not plan.has_uv:
         raise InputError("No scenario is sensitive to UV; pass scenarios=kg.scenarios(uv_sensitivity=0.001).")
-    lit = run(plan, ["bpr"])
-    shaded = plan.scenarios.assign_coords(
+    with_uv = run(plan, ["bpr"])
+    insensitive = plan.scenarios.assign_coords(
         {name: plan.scenarios[name] * 0 for name in ("uv_sensitivity", "uv_change")}
     )
-    without = bpr(ds, **changed(options, scenarios=shaded, cohorts=plan.years))
-    loss = -lit["bpr"] + without.variable
-    return lit.assign(
-        bpr_without_uv=described(lit["bpr"] * 0 + without.variable, "mg", "BPR without UV"),
+    without = bpr(ds, **changed(options, scenarios=insensitive, cohorts=plan.years))
+    loss = -with_uv["bpr"] + without.variable
+    return with_uv.assign(
+        bpr_without_uv=described(with_uv["bpr"] * 0 + without.variable, "mg", "BPR without UV"),
         loss=described(loss, "mg", "BPR lost to UV"),
         loss_share=described(loss / without.variable, "1", "share of BPR lost to UV"),
     )
@@ -111,10 +111,10 @@ def seasonal_mortality(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset
     if BY_AGE in plan.fields or options.get("selectivity") is not None:
         raise InputError("Seasons need one natural_mortality for all ages, and fishing without selectivity.")
     plan.reserve("year", "season", "age")
-    life = run(plan, ["survival", *["uv_damage"] * plan.lit])
+    life = run(plan, ["survival", "uv_damage"] if plan.has_uv else ["survival"])
     alive = life["survival"]
     daily = alive * 0 + plan.fields["background_mortality"].variable / 365
-    if plan.lit:
+    if plan.has_uv:
         per_damage = life["uv_sensitivity"] * plan.setup.uv_model.mortality_per_damage
         daily += (per_damage * life["uv_damage"]).where(per_damage > 0, 0)
     start = plan.schedule.begin[plan.schedule.known][0] % 365
@@ -125,7 +125,7 @@ def seasonal_mortality(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset
     known = plan.fields["natural_mortality"].variable + plan.scenarios["fishing_mortality"].variable
 
     def on_day(values: xr.DataArray, day: np.ndarray) -> xr.DataArray:
-        """The value on a day (from 0) of each age, NaN outside the life."""
+        """Return the value on one day (from 0) of each age, and NaN outside the life."""
         index = xr.Variable("age", day)
         inside = (index >= 0) & (index < alive.sizes["day"])
         return (
@@ -135,7 +135,7 @@ def seasonal_mortality(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset
         )
 
     def by_year(values: xr.DataArray) -> xr.DataArray:
-        """From (cohort, age) to (year, age)."""
+        """Relabel values on (cohort, age) by the year in which each cohort has that age."""
         parts = [
             values.isel(age=index)
             .assign_coords(cohort=plan.years + age)

@@ -6,6 +6,7 @@ from krillgrid.errors import InputError
 
 
 def free_memory() -> int:
+    """Return the bytes that this process can still take, within a container's limit too."""
     import psutil
 
     free = int(psutil.virtual_memory().available)

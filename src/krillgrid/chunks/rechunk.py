@@ -1,4 +1,4 @@
-"""Regrouping a dask array, such as maps by date into whole records by cell, with each block made once.
+"""Rechunking a dask array, such as maps by date into whole records by cell, with each block made once.
 
 dask's own ``rechunk`` has a task for every pair of blocks that meet, which for a long record is more than
 a scheduler can hold. Here a new block is one task, and the graph grows with the data.
@@ -45,7 +45,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """From the blocks of the dask array `source` to those of `name`."""
+    """One change of chunks, from the blocks of the dask array `source` to those of the array `name`."""
 
     source: str
     name: str
@@ -55,11 +55,12 @@ class Move:
 
     @cached_property
     def _edges(self) -> list[tuple[Indices, Indices]]:
+        """The edges of the old and of the new blocks, for each axis."""
         return [(np.cumsum([0, *a]), np.cumsum([0, *b])) for a, b in zip(self.old, self.new, strict=True)]
 
     @cached_property
     def _spans(self) -> list[list[range]]:
-        """By axis and new block, the old blocks that it meets."""
+        """The old blocks that each new block meets, for each axis."""
         return [
             list(map(range, np.searchsorted(old, new[:-1], "right") - 1, np.searchsorted(old, new[1:])))
             for old, new in self._edges
@@ -71,7 +72,7 @@ class Move:
 
     @property
     def held_bytes(self) -> int:
-        """The most that must be at hand for one new block."""
+        """The most bytes of old blocks that one new block is made from."""
         lengths = (
             max(int(old[span.stop] - old[span.start]) for span in spans)
             for (old, _), spans in zip(self._edges, self._spans, strict=True)
@@ -85,10 +86,11 @@ class Move:
         return product(*(range(len(sizes)) for sizes in self.new))
 
     def sources(self, target: Index) -> tuple[range, ...]:
+        """Return the old blocks that a new block meets, as a range on each axis."""
         return tuple(spans[i] for spans, i in zip(self._spans, target, strict=True))
 
     def passes(self, piece_bytes: int) -> list["Move"]:
-        """This move in as few steps as keep the pieces large. Blocks change by one ratio in each."""
+        """Split this move into as few steps as keep the pieces large. Blocks change by one ratio in each."""
         old, new = (np.array([max(sizes) for sizes in chunks], float) for chunks in (self.old, self.new))
         block = min(old.prod(), new.prod())
         pieces, most = block / np.minimum(old, new).prod(), block * self.dtype.itemsize / piece_bytes
@@ -104,7 +106,7 @@ class Move:
         return [*moves, replace(self, source=last.name, old=last.new)]
 
     def pack(self, index: Index, block: NDArray[Any]) -> NDArray[np.uint8]:
-        """An old block's bytes, with what each new block takes from it in one run."""
+        """Return an old block's bytes, ordered so that each new block's part of it is one stretch."""
         cuts = []
         for (old, new), i in zip(self._edges, index, strict=True):
             inner = new[np.searchsorted(new, old[i], "right") : np.searchsorted(new, old[i + 1])] - old[i]
@@ -117,7 +119,7 @@ class Move:
         return packed.view(np.uint8)
 
     def _meetings(self, target: Index) -> Iterator[tuple[Index, tuple[slice, ...], tuple[slice, ...]]]:
-        """Each old block that a new one meets, and the part that they share, as each sees it."""
+        """Yield each old block that a new one meets, and their shared part as a window of each."""
         axes = []
         for (old, new), j, span in zip(self._edges, target, self.sources(target), strict=True):
             low, high, edges = int(new[j]), int(new[j + 1]), old[span.start : span.stop + 1].tolist()
@@ -132,14 +134,14 @@ class Move:
         return np.empty([sizes[j] for sizes, j in zip(self.new, target, strict=True)], self.dtype)
 
     def from_blocks(self, target: Index, blocks: Sequence[NDArray[Any]]) -> NDArray[Any]:
-        """A new block, from the old ones that it meets, in their order."""
+        """Build a new block from the old ones that it meets, given in their order."""
         result = self._blank(target)
         for block, (_, theirs, ours) in zip(blocks, self._meetings(target), strict=True):
             result[ours] = block[theirs]
         return result
 
     def from_packed(self, target: Index, read: Callable[[list[Piece]], Iterator[bytes]]) -> NDArray[Any]:
-        """A new block, from the packed old ones."""
+        """Build a new block from stretches of the packed old ones."""
         result, pieces, windows = self._blank(target), [], []
         for index, theirs, ours in self._meetings(target):
             start, size, rest = 0, 1, self.block_bytes(index)
@@ -155,7 +157,7 @@ class Move:
 
 
 class Regrouping(MaterializedLayer):
-    """The last layer of a regrouped array. By it, ``save`` finds the move and takes it through its store."""
+    """The last layer of a rechunked array, by which ``save`` finds the move to take through files."""
 
     def __init__(self, tasks: dict[Any, Any], move: Move) -> None:
         super().__init__(tasks)
@@ -163,7 +165,7 @@ class Regrouping(MaterializedLayer):
 
 
 def regroup(data: Any, sizes: Sequence[int]) -> Any:
-    """A dask array in blocks of the given sizes, where -1 is a whole axis."""
+    """Rechunk a dask array to blocks of the given sizes, where -1 is a whole axis."""
     chunks = da.core.normalize_chunks(tuple(sizes), data.shape)
     if not data.size or all(max(new) <= max(old) for old, new in zip(data.chunks, chunks, strict=True)):
         return data.rechunk(chunks, method="tasks")  # Blocks are only cut.
@@ -188,6 +190,7 @@ def regroup(data: Any, sizes: Sequence[int]) -> Any:
 
 
 def _tasks(move: Move, *, spills: bool) -> dict[Any, Any]:
+    """Return the tasks of one move, which go through temporary files if it `spills`."""
     plan = TaskRef(f"plan-{move.name}")
     held = f"spill-{move.name}" if spills else move.source
     tasks: dict[Any, Any] = {plan.key: DataNode(plan.key, move)}
@@ -206,6 +209,7 @@ def _tasks(move: Move, *, spills: bool) -> dict[Any, Any]:
 
 
 def temporary_folder() -> str:
+    """Return the folder that dask's settings name for temporary files, or else the system's."""
     folder = str(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
     os.makedirs(folder, exist_ok=True)
     return folder

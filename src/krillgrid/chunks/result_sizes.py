@@ -12,10 +12,10 @@ LIVES_PER_TASK = 2**20  # about a second's work
 def choose_chunks(
     cells: Mapping[Hashable, int], cohorts: int, scenarios: int, rows: int, input_values: int, summed: bool
 ) -> dict[Hashable, int]:
-    """Chunk sizes for the cells (at most those given), ``cohort`` and ``scenario``.
+    """Return chunk sizes for the cells (at most those given), ``cohort`` and ``scenario``.
 
-    `rows` is the number of days in a result, `input_values` the forcing of one cell; with `summed`,
-    all cohorts go into one result.
+    `rows` is the number of days in a result, and `input_values` the size of one cell's forcing. With
+    `summed`, all cohorts go into one result.
     """
     series = max(1, min(CHUNK_BYTES // (8 * rows), LIVES_PER_TASK // (cohorts if summed else 1)))
     cohorts = 1 if summed else cohorts

@@ -1,4 +1,4 @@
-"""Takes a result's large regroupings through files, which all workers see and an interruption keeps."""
+"""Taking a result's large rechunkings through files, which all workers see and an interruption keeps."""
 
 # mypy: allow-untyped-calls
 
@@ -17,7 +17,7 @@ from krillgrid.chunks import rechunk
 from krillgrid.chunks.rechunk import Index, Move, Piece, Regrouping
 from krillgrid.files.location import Location
 
-SHELF = "shelf-"  # Before a move's name, the key of its shelf.
+SHELF = "shelf-"  # A shelf's dask key is this and its move's name.
 _REMOTE_PIECE_BYTES = 2**19
 # After a power cut a disk can show a file whose content never arrived.
 _SEAL = b"krillgrid"
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Shelf:
-    """The packed old blocks of one move, a file each."""
+    """The packed old blocks of one move, each in a file of its own."""
 
     move: Move
     folder: Location
@@ -53,12 +53,13 @@ class Shelf:
 
 
 def large_moves(graph: HighLevelGraph) -> list[Move]:
+    """Return the moves in a graph that are too large to make in memory."""
     moves = (layer.move for layer in graph.layers.values() if isinstance(layer, Regrouping))
     return [move for move in moves if move.held_bytes > rechunk.MEMORY_BYTES]
 
 
 class Scratch:
-    """`graph` is the one given, but its large regroupings start from files that `rounds` lists."""
+    """A graph whose large rechunkings start from files. `rounds` lists the files to write first."""
 
     def __init__(self, graph: HighLevelGraph, folder: Location) -> None:
         self.folder, self.shelves = folder, {}
@@ -77,7 +78,7 @@ class Scratch:
         self.graph = HighLevelGraph(layers, needs)
 
     def rounds(self, keys: Iterable[Any]) -> list[list[tuple[Shelf, Index]]]:
-        """The files that `keys` need and that are not there yet. Each round needs only earlier ones."""
+        """Return the files that `keys` need and are absent, in rounds that need only earlier ones."""
         if not self.shelves:
             return []
         present, rounds, wanted = self.folder.files(), [], set(keys)

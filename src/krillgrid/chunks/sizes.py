@@ -12,7 +12,7 @@ from krillgrid.model_calendar import is_steps
 from krillgrid.quantities import QUANTITIES
 
 BLOCK_BYTES = 32 * 2**20
-RECORD_BYTES = 64 * 2**20  # of the whole records that one task of a run takes
+RECORD_BYTES = 64 * 2**20  # the most forcing that one task of a run takes
 DEEPEST_HABITAT = 350.0
 # A file is asked for at least this much at a time, if it has that much.
 _READ_BYTES = 4 * 2**20
@@ -22,7 +22,7 @@ Stored = dict[Hashable, Indices]
 
 
 def tile(sizes: Mapping[Hashable, int], most: int) -> dict[Hashable, int]:
-    """A block of at most `most` cells. Leading dimensions are cut first, so that it lies together."""
+    """Return the sizes of a block of at most `most` cells. Leading dimensions are cut first."""
     chunks = dict(sizes)
     for dim, size in sizes.items():
         chunks[dim] = even(size, most // (math.prod(chunks.values()) // size))
@@ -30,18 +30,22 @@ def tile(sizes: Mapping[Hashable, int], most: int) -> dict[Hashable, int]:
 
 
 def even(size: int, most: int) -> int:
-    """The chunk size, at most `most`, that cuts `size` most evenly."""
+    """Return the chunk size, at most `most`, that cuts `size` most evenly."""
     most = max(1, min(size, most))
     divisors = (chunk for chunk in range(most, most // 2, -1) if size % chunk == 0)
     return next(divisors, math.ceil(size / math.ceil(size / most)))
 
 
 def largest_field(ds: xr.Dataset) -> Hashable:
+    """Return the name of the forcing variable that takes the most bytes."""
     return max((name for name in QUANTITIES if name in ds), key=lambda name: ds.variables[name].nbytes)
 
 
 def stored_chunks(field: xr.Variable, parts: Sequence[xr.Variable]) -> Stored:
-    """How the files cut a field that was joined from `parts`. Axes have been renamed, so size tells them."""
+    """Return how the files cut a field that was joined from `parts`.
+
+    The field's axes have been renamed, so each is matched with an axis of the files by its size.
+    """
     stored, free = {}, list(range(parts[0].ndim))
     parts = [part for part in parts if part.ndim == len(free)]
     for dim, size in field.sizes.items():
@@ -58,6 +62,7 @@ def stored_chunks(field: xr.Variable, parts: Sequence[xr.Variable]) -> Stored:
 
 
 def _chunk_of(part: xr.Variable) -> Sequence[int]:
+    """Return the shape in which a stored variable is best read: its shard if small, else its chunk."""
     shard = part.encoding.get("shards") or ()
     if len(shard) == part.ndim and math.prod(shard) * part.dtype.itemsize <= 2 * BLOCK_BYTES:
         return shard
@@ -65,7 +70,7 @@ def _chunk_of(part: xr.Variable) -> Sequence[int]:
 
 
 def default_chunks(ds: xr.Dataset, stored: Stored | None = None) -> dict[Hashable, Any]:
-    """Blocks made of whole chunks of the files, so that none is unpacked twice."""
+    """Return dask chunks made of whole chunks of the files, so that none is unpacked twice."""
     field = ds.variables[largest_field(ds)]
     edges = {}
     for dim, size in field.sizes.items():
@@ -78,7 +83,7 @@ def default_chunks(ds: xr.Dataset, stored: Stored | None = None) -> dict[Hashabl
         taken["depth"] = int(np.searchsorted(edges["depth"], levels))
     steps = [dim for dim in field.dims if is_steps(dim)]
     cells = [dim for dim in field.dims if dim not in (*steps, "depth")]
-    # Growing in time keeps small what has to be regrouped together.
+    # Blocks grow along time before they grow in area, so that few cells have to be rechunked together.
     for dims, limit in ((cells, _READ_BYTES), (steps, BLOCK_BYTES), (cells, BLOCK_BYTES)):
         others = math.prod(taken[dim] * unit[dim] for dim in field.dims if dim not in dims)
         most = limit // max(1, field.dtype.itemsize * others * math.prod(unit[dim] for dim in dims))
@@ -90,7 +95,7 @@ def default_chunks(ds: xr.Dataset, stored: Stored | None = None) -> dict[Hashabl
 
 
 def by_cell(ds: xr.Dataset) -> xr.Dataset:
-    """With each dask variable in blocks that hold whole records, on the same cells for all."""
+    """Rechunk each dask variable into blocks that hold whole records, on the same cells for all."""
     field = ds.variables[largest_field(ds)]
     cells = {dim: size for dim, size in field.sizes.items() if dim != "depth" and not is_steps(dim)}
     lazy = {name: v for name, v in ds.data_vars.variables.items() if v.chunks is not None}
@@ -101,7 +106,7 @@ def by_cell(ds: xr.Dataset) -> xr.Dataset:
 
 
 def in_records(field: xr.DataArray) -> xr.DataArray:
-    """A dask array with time whole, for a reduction whose partial results would outgrow a block of maps."""
+    """Rechunk to one chunk along time, for a reduction whose partial results would outgrow a block."""
     if field.chunks is None:
         return field
     given = {dim: max(sizes) for dim, sizes in field.chunksizes.items() if not is_steps(dim)}
@@ -112,14 +117,14 @@ def in_records(field: xr.DataArray) -> xr.DataArray:
 
 
 def in_blocks(variable: xr.Variable, chunks: Mapping[Hashable, int]) -> xr.Variable:
-    """Whole along the dimensions that `chunks` does not name."""
+    """Rechunk to `chunks`, with one chunk along every other dimension."""
     from krillgrid.chunks.rechunk import regroup  # It imports dask, which is slow.
 
     if variable.chunks is None:
         return (
             variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}) if variable.ndim else variable
         )
-    # With the cells last, as files and kernels have them, what is copied lies together.
+    # Files and kernels have the cells last, so in that order each piece is copied in one stretch.
     moved = variable.transpose(..., *(dim for dim in variable.dims if dim in chunks))
     data = regroup(moved.data, [chunks.get(dim, -1) for dim in moved.dims])
     return moved.copy(deep=False, data=data).transpose(*variable.dims)

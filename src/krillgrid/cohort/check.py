@@ -118,12 +118,13 @@ def check(ds: xr.Dataset, **options: Unpack[Options]) -> Report:
 
 
 def _describe(field: xr.DataArray, quantity: Quantity) -> tuple[list[str], np.ndarray]:
+    """Read a variable, and return the lines that describe it and its lowest and highest value."""
     axis = time_axis(field)
     present = field.notnull().any("depth") if "depth" in field.dims else field.notnull()
     present = present.variable.set_dims({axis.dim: 1, **present.sizes})  # type: ignore[no-untyped-call]
     in_month = axis.month_days() > 0
     months_seen: Any = sum(
-        present.isel({axis.dim: np.flatnonzero(steps)}).any([axis.dim]) * 1 for steps in in_month.T
+        present.isel({axis.dim: np.flatnonzero(steps)}).any([axis.dim]).astype(int) for steps in in_month.T
     )
     values = field.variable
     facts = xr.Dataset(

@@ -12,6 +12,7 @@ from krillgrid.cohort.run.apply import run
 
 
 def _one(plan: Plan, name: str) -> xr.DataArray:
+    """Run a plan for one output, and return it as an array that records the run."""
     return run(plan, [name])[name].assign_attrs(plan.attrs)
 
 
@@ -22,6 +23,16 @@ def bpr(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
     -------
     xarray.DataArray
         On (cohort, scenario, ...). `summary` adds how far it can be trusted.
+
+    Notes
+    -----
+    Each day's deaths are shared among their causes in proportion to their rates, and BPR adds up the mass
+    of the predators' share::
+
+        BPR = Σ_t  S(t) · (1 − exp(−Z(t))) · M / (365 · Z(t)) · W(t)
+
+    S is the `survival` to the start of day t, Z that day's hazard from all causes, M the
+    ``natural_mortality`` per year, and W the mass that `grow` gives.
 
     References
     ----------
@@ -69,6 +80,17 @@ def grow(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
         On (cohort, day, scenario, ...): ``length`` in mm, wet ``mass`` in mg, and the state of a
         `kg.models.Law`.
 
+    Notes
+    -----
+    Each model has its own law, which its class in `kg.models` states. In the default model, a krill of
+    length L at the habitat temperature T grows by an increment at each moult::
+
+        interval = exp(α₀ + α₁ · ln(T + 2))                          days
+        increment = a + b·L + c·L² + d·C / (e + C) + f·T + g·T²      % of L
+
+    where C is the food. Length stays within the model's limits. Mass follows the model's
+    `kg.models.MassLaw`, which is made of pieces of the form W = α·L^β.
+
     Examples
     --------
     >>> sea = xr.Dataset({"temperature": 0.5})
@@ -88,6 +110,17 @@ def survival(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
     -------
     xarray.DataArray
         On (cohort, day, scenario, ...); 1 on day 1.
+
+    Notes
+    -----
+    Survival falls each day by the hazard Z of all causes together::
+
+        S(1) = 1,   S(t + 1) = S(t) · exp(−Z(t))
+        Z(t) = (M + m₀ + s(L) · F) / 365 + η · m_d · D(t)
+
+    M is the ``natural_mortality``, m₀ the ``background_mortality`` and F the scenario's
+    ``fishing_mortality``, all per year; s is the ``selectivity`` at length L. η is the scenario's
+    ``uv_sensitivity``, m_d the UV model's ``mortality_per_damage``, and D the `uv_damage`.
 
     Examples
     --------
@@ -110,7 +143,9 @@ def simulate(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
         ``bpr``, and ``departure``, ``extrapolated``, ``filled`` and ``paused`` as in `summary`.
     """
     plan = make_plan(ds, options)
-    daily = ["length", "mass", *plan.state, "survival", "bpr_daily", *(["uv_damage"] if plan.lit else [])]
+    daily = ["length", "mass", *plan.state, "survival", "bpr_daily"]
+    if plan.has_uv:
+        daily.append("uv_damage")
     return run(plan, [*daily, "bpr", "departure", "extrapolated", "filled", "paused"])
 
 
@@ -141,6 +176,15 @@ def uv_damage(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
     -------
     xarray.DataArray
         On (cohort, day, scenario, ...); 0 on day 1.
+
+    Notes
+    -----
+    Damage builds up with the UV that reaches the krill by day, and is never repaired::
+
+        D(1) = 0,   D(t + 1) = D(t) + γ · U(t) · f(t) · exp(−k · z(t))
+
+    γ is the UV model's ``damage_rate``, U the erythemal irradiance at noon in W m⁻², f the share of the day
+    between sunrise and sunset, k the ``extinction``, and z the middle of the krill's daytime layer.
 
     References
     ----------

@@ -28,15 +28,15 @@ _TAIL = 4
 
 
 def is_dated(ds: xr.Dataset, options: Options) -> bool:
-    """Whether the forcing decides the cohorts' years."""
+    """Tell whether the forcing has dates, and so decides the cohorts' years."""
     inputs = inputs_of(ds, options)
     return "track_start" in inputs.dataset.variables or any(axis.dated for axis in inputs.axes.values())
 
 
 def _plan(ds: xr.Dataset, recruits: object, options: Options, years: Span) -> tuple[Plan, list[Span | None]]:
-    """The plan, and the days on which each of its schedules has every age.
+    """Return the plan of a population, and the span of days on which each of its schedules has every age.
 
-    Undated forcing gives the `years`, from the first to the last.
+    Forcing without dates is run for the `years` from the first to the last.
     """
     undated = options.get("cohorts") is None and not is_dated(ds, options)
     # Arrays by cohort need years that they have.
@@ -99,6 +99,7 @@ def biomass(
         )
     begin, end = min(span[0] for span in known), max(span[1] for span in known)
     result = run(plan, ["biomass"], (begin, end))
+    # Annual means are taken over the calendar years that lie wholly in the span.
     years = np.arange(-(-begin // 365), end // 365)
     first = -begin % 365
     daily = result["biomass"].variable[first : first + 365 * years.size]
@@ -215,7 +216,7 @@ def population_by_length(
 
 
 def _model_days(date: Any) -> Integers:
-    """With one dimension, or with none for a single date."""
+    """Return dates as model days, with one dimension, or with none for a single date."""
     try:
         given = np.asarray(date)
         stamps = pd.DatetimeIndex([pd.Timestamp(str(each)) for each in given.ravel()])
@@ -232,6 +233,7 @@ def _model_days(date: Any) -> Integers:
 
 
 def _spread(spread: object, lengths: xr.DataArray) -> xr.Variable:
+    """Check the standard deviation of length in a cohort, and put it on the population's cells."""
     array = in_units_of(_SPREAD, as_array("spread", spread)).compute()
     if others := set(array.dims) - (set(lengths.dims) - {"cohort", "time"}):
         raise InputError(
@@ -248,7 +250,7 @@ def _spread(spread: object, lengths: xr.DataArray) -> xr.Variable:
 def _in_bins(
     length: Floats, number: Floats, mass: Floats, spread: Floats, edges: Floats, model: Model, longest: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Cohorts, along the last axis, summed into bins: their number and mass, and the mass outside."""
+    """Sum the cohorts on the last axis into bins, and return their numbers, masses and the mass outside."""
     from scipy.special import ndtr
 
     length, number, mass, spread = np.broadcast_arrays(length, number, mass, np.asarray(spread)[..., None])

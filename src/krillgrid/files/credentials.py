@@ -1,4 +1,4 @@
-"""Keeps credentials out of messages and attributes."""
+"""Keeping credentials out of messages and attributes."""
 
 import re
 import traceback
@@ -21,7 +21,7 @@ def redact_addresses(text: str) -> str:
 
 
 def secrets_in(address: str, options: Mapping[str, Any]) -> list[str]:
-    """The strings that must never be shown, longest first."""
+    """Return the strings that must never be shown, longest first."""
     passwords = [login.rstrip("@").partition(":")[2] for login in _LOGIN.findall(address)]
     return sorted(filter(None, [*passwords, *_secret_values(options)]), key=len, reverse=True)
 

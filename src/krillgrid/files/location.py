@@ -23,6 +23,8 @@ _CHANGE_MARKS = ("mtime", "created", "LastModified", "Last-Modified", "ETag", "e
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Location:
+    """A path on a file system, with the address and options by which it was given."""
+
     fs: Any
     path: str
     address: str
@@ -30,6 +32,7 @@ class Location:
 
     @classmethod
     def parse(cls, address: str | os.PathLike[str], options: Mapping[str, Any] | None) -> "Location":
+        """Return the location of a path or an fsspec address."""
         import fsspec
 
         if not isinstance(address, str | os.PathLike):
@@ -54,6 +57,7 @@ class Location:
 
     @classmethod
     def on(cls, fs: Any, path: str) -> "Location":
+        """Return the location of a path on a file system that is already open."""
         place = cls(fs, path.rstrip("/"), fs.unstrip_protocol(path).rstrip("/"), fs.storage_options)
         return cls.parse(path, None) if place.is_local else place
 
@@ -64,6 +68,7 @@ class Location:
         return replace(self, path=f"{self.path}/{name}", address=f"{self.address}/{name}")
 
     def beside(self, suffix: str) -> "Location":
+        """Return the location whose name is this one with a suffix."""
         return replace(self, path=self.path + suffix, address=self.address + suffix)
 
     def credentials_hidden(self) -> AbstractContextManager[None]:
@@ -103,9 +108,9 @@ class Location:
         return self._info().get("type") == "file"
 
     def marks(self, names: Sequence[str] | None = None) -> list[str] | None:
-        """The name, size and date or tag of this file, or of each file (or each named one) in this folder.
+        """Return the name, size and date or tag of this file, or of each (named) file in this folder.
 
-        None if they would not show a change.
+        Return None if the file system gives nothing that would show a change.
         """
         try:
             if names is not None:
@@ -124,11 +129,11 @@ class Location:
         return [address, *sorted(f"{name} {found[name].get('size')} {own}" for name, own in marks.items())]
 
     def first_bytes(self) -> bytes:
-        """Enough to tell a file's format."""
+        """Read enough of a file to tell its format."""
         return bytes(self.fs.cat_file(self.path, start=0, end=8)[:8])
 
     def children(self) -> list[str]:
-        """The names directly inside this folder; none if it is absent."""
+        """Return the names directly inside this folder, or none if it is absent."""
         self.fs.invalidate_cache()
         try:
             paths = [path.rstrip("/") for path in self.fs.ls(self.path, detail=False)]
@@ -137,7 +142,7 @@ class Location:
         return sorted(path.rpartition("/")[2] for path in paths if path != self.path)
 
     def files(self) -> dict[str, int]:
-        """The size of every file below this folder, by relative path."""
+        """Return the size of every file below this folder, by relative path."""
         self.fs.invalidate_cache()
         found = self.fs.find(self.path, detail=True)
         prefix = f"{self.path}/"
@@ -148,14 +153,14 @@ class Location:
         }
 
     def read(self, start: int | None = None) -> bytes | None:
-        """The content from ``start``, or None if there is no such file."""
+        """Return the content from ``start``, or None if there is no such file."""
         try:
             return bytes(self.fs.cat_file(self.path, start=start))
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def read_ranges(self, ranges: Sequence[tuple[str, int, int]]) -> Iterator[bytes]:
-        """The bytes from a start until a stop, of each named file in this folder."""
+        """Yield the bytes from a start until a stop of each named file in this folder."""
         names, starts, stops = zip(*ranges, strict=True)
         paths = [f"{self.path}/{name}" for name in names]
         if self.is_local:
@@ -168,7 +173,7 @@ class Location:
             yield content
 
     def require_room(self, size: int, purpose: str) -> None:
-        """Of an existing folder, if it is on a disk."""
+        """Refuse work that needs more bytes than this folder has free, if it is on a disk."""
         if self.is_local and size > (free := shutil.disk_usage(self.path).free):
             raise InputError(
                 f"{purpose} needs {size / 1e9:,.2f} GB in {self}, where {free / 1e9:,.2f} GB are free. Make "

@@ -18,15 +18,16 @@ _have_answered: set[object] = set()
 
 
 class UnreachableError(aiohttp.ClientError, ConnectionError):
-    """aiohttp lets only its own errors through unchanged."""
+    """A server that cannot be reached. It is a ClientError, as aiohttp lets only those through unchanged."""
 
 
 async def patient_client(**settings: Any) -> Any:
-    """For fsspec's ``get_client``."""
+    """Return a session that tries again after a passing fault, for fsspec's ``get_client``."""
     return aiohttp.ClientSession(**{**settings, "middlewares": (_retry, *settings.get("middlewares", ()))})
 
 
 async def _retry(request: Any, send: Any) -> Any:
+    """Send a request, and repeat it after longer and longer pauses while its fault may pass."""
     server, address = request.url.origin(), redact_addresses(str(request.url))
     for pause in (*_PAUSES, None):
         asked = ""

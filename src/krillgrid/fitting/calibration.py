@@ -88,7 +88,7 @@ def calibrate_food(
     ]
     lazy, cells = any(each.chunks is not None for each in inputs), math.prod(plan.cells.values())
     fit = FoodFit(
-        plan=_for_trials(plan),
+        plan=plan.for_food_trials(),
         axes={
             name: (dims, xr.Coordinates({dim: fields[name][dim].variable for dim in dims}))
             for name, dims in own.items()
@@ -153,14 +153,6 @@ def _reference(reference: Reference, plan: Plan) -> xr.DataArray:
         given = reference if isinstance(reference, str) else lengths.to_series().dropna().sort_index()
         lengths_at(given, ends, plan.model.min_length)
     return lengths
-
-
-def _for_trials(plan: Plan) -> Plan:
-    """It takes food by age and holds no data. What trials find on their way is of no interest."""
-    setup = replace(plan.setup, food_by_age=True, watched=())
-    return replace(
-        plan, setup=setup, fields={}, coords=xr.Coordinates(), dataset=xr.Dataset(), attrs={}, dated=False
-    )
 
 
 def _in_tasks(inputs: list[xr.Variable], cells: Mapping[Hashable, int]) -> list[xr.Variable]:

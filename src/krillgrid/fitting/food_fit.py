@@ -1,7 +1,7 @@
 """The search for the food that gives a length at every age, in a block of cells."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -141,7 +141,7 @@ class _Search:
         food[..., self.months] = self.food_of(saturations)
         fields = {name: field[cells] for name, field in self.fields.items()}
         fields["food"] = xr.DataArray(food, dims=(_CELL, _TRIAL, AGE_MONTH))
-        plan = replace(self.plan, fields=fields, cells={_CELL: cells.size, _TRIAL: food.shape[1]})
+        plan = self.plan.with_fields(fields)
         return np.moveaxis(run(plan, ["length"])["length"].values[0, : self.days, 0], 0, -1)
 
     def at_sea(self, cells: Indices) -> Indices:

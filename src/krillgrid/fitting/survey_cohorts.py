@@ -1,7 +1,7 @@
 """The cohorts that each survey met, and a model's lengths and survival for them."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,8 +81,7 @@ class Cohorts:
         years = np.unique(np.concatenate([met.years for met in self.met]))
         alike = plan.record is None and not any("cohort" in field.dims for field in plan.fields.values())
         run_years = years[:1] if alike else years
-        plan = make_plan(ds, given | {"cohorts": run_years}, whole_lives=False)
-        self.plan = replace(plan, fields=dict(zip(plan.fields, _computed(plan.fields), strict=True)))
+        self.plan = make_plan(ds, given | {"cohorts": run_years}, whole_lives=False).loaded()
         # Where all cohorts grow alike, the first stands in for each of them at the same age.
         self._rows = [np.searchsorted(run_years, met.years) * (not alike) for met in self.met]
         days = [
@@ -135,18 +134,7 @@ class Cohorts:
         fields = {
             path: xr.DataArray(values, dims=TRIAL) for path, values in zip(self.free, trials.T, strict=True)
         }
-        return replace(
-            self.plan, fields=self.plan.fields | fields, cells=self.plan.cells | {TRIAL: len(trials)}
-        )
-
-
-def _computed(fields: Mapping[str, xr.DataArray]) -> Sequence[xr.DataArray]:
-    """Together, since they may come from the same files."""
-    if all(field.chunks is None for field in fields.values()):
-        return [field.compute() for field in fields.values()]
-    import dask.base
-
-    return dask.base.compute(*fields.values())  # type: ignore[no-untyped-call, no-any-return]
+        return self.plan.with_fields(fields)
 
 
 def _as_array(result: xr.DataArray, *last: Hashable) -> Floats:

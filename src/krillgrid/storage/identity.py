@@ -1,4 +1,4 @@
-"""Decides whether a result is the run that a store was begun with."""
+"""Deciding whether a result is the run that a store was begun with."""
 
 import hashlib
 import json
@@ -24,7 +24,7 @@ _UNTRACED = "unknown-"
 
 
 def identify(plan: SavePlan, inputs: InputFiles) -> Identity:
-    """Digests that are the same in every process for the same run.
+    """Return digests of a save that are the same in every process for the same run.
 
     A dask array's name is a hash of all the steps that lead to it, but can stay the same when a file
     is edited in place. A run whose files cannot all be traced and dated equals no other.
@@ -52,7 +52,7 @@ def identify(plan: SavePlan, inputs: InputFiles) -> Identity:
 
 
 def difference(ours: Identity, theirs: Identity) -> str | None:
-    """Why two runs are not the same, or None."""
+    """Say why two runs are not the same, or return None if they are."""
     if ours["sources"].startswith(_UNTRACED):
         return "one of its inputs does not show whether it has changed (a copy on disk would)"
     return next((why for aspect, why in _ASPECTS.items() if ours[aspect] != theirs.get(aspect)), None)

@@ -42,6 +42,7 @@ def sole_writer(target: Location) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def _held(file: Location, target: Location) -> Iterator[Callable[[], None]]:
+    """Create a lock file, and keep changing it until the block ends."""
     holder = {"token": uuid.uuid4().hex, "machine": _machine(), "pid": os.getpid()}
     if not _create(file, json.dumps(holder).encode()):
         _remove_if_abandoned(file, target)
@@ -74,6 +75,7 @@ def _held(file: Location, target: Location) -> Iterator[Callable[[], None]]:
 
 
 def _create(file: Location, content: bytes) -> bool:
+    """Create a file unless it exists, and tell whether this call did."""
     if file.is_local:
         try:
             handle = os.open(file.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
@@ -97,6 +99,7 @@ def _create(file: Location, content: bytes) -> bool:
 
 
 def _remove_if_abandoned(file: Location, target: Location) -> None:
+    """Remove a lock whose holder has ended or has stopped changing it, and refuse otherwise."""
     seen = file.read()
     if seen is None:
         raise _busy(target)
@@ -121,6 +124,7 @@ def _holder(content: bytes | None) -> dict[str, Any]:
 
 
 def _has_ended(holder: dict[str, Any]) -> bool:
+    """Tell whether a lock's holder was a process on this machine that has ended."""
     import psutil
 
     if holder.get("machine") != _machine():
@@ -132,7 +136,7 @@ def _has_ended(holder: dict[str, Any]) -> bool:
 
 
 def _machine() -> str:
-    """The same wherever a process id means the same. Containers can share a name and not their ids."""
+    """Return a mark of this space of process ids. Containers can share a name and not their ids."""
     marks: list[object] = [socket.gethostname()]
     with suppress(OSError), open("/proc/sys/kernel/random/boot_id") as boot:
         marks += [boot.read(), os.stat("/proc/self/ns/pid").st_ino]

@@ -57,7 +57,7 @@ def follow_cf(dataset: xr.Dataset, notes: Notes) -> xr.Dataset:
 
 
 def _survives(value: Any) -> bool:
-    """Whether netCDF gives an attribute back as it was."""
+    """Tell whether netCDF gives an attribute back as it was."""
     if isinstance(value, list | np.ndarray) and np.ndim(np.array(value, dtype=object)) == 1:
         kinds = {isinstance(item, str) for item in value}
         return len(value) > 1 and len(kinds) == 1 and all(np.isscalar(v) and _survives(v) for v in value)
@@ -67,6 +67,7 @@ def _survives(value: Any) -> bool:
 
 
 def _defaults(dataset: xr.Dataset, owner: Any) -> dict[str, str]:
+    """Return the attributes that CF expects of the file or of one variable."""
     if owner == GLOBAL:
         return {"title": "krillgrid result", "history": f"Saved by krillgrid {__version__}"}
     if any(variable.attrs.get("bounds") == owner for variable in dataset.variables.values()):
@@ -116,7 +117,7 @@ def write(
 
 
 def _remove_leftovers(path: str) -> None:
-    """Of saves that were killed."""
+    """Remove the scratch files that killed saves left beside a target."""
     folder, name = os.path.split(path)
     for other in os.listdir(folder):
         if re.fullmatch(rf"{re.escape(name)}(\.[0-9a-f]{{8}})?{re.escape(SCRATCH_SUFFIX)}", other):
@@ -166,6 +167,7 @@ def _write_file(dataset: xr.Dataset, plan: SavePlan, path: str, label: str, show
 
 
 def open_raw(source: Location) -> xr.Dataset:
+    """Open a netCDF file without decoding it."""
     try:
         return open_netcdf(source)
     except (PermissionError, FileNotFoundError, ConnectionError):
@@ -178,6 +180,7 @@ def open_raw(source: Location) -> xr.Dataset:
 
 
 def run_of(source: Location) -> dict[str, str]:
+    """Return the identity of the run that wrote a file, if it has one."""
     try:
         with open_raw(source) as stored:
             return dict(portable.read_notes(stored.attrs).get("run", {}))

@@ -62,6 +62,7 @@ def open_result(
 
 
 def open_zarr(location: Location) -> xr.Dataset:
+    """Open a store lazily and decode it, without checking that it is whole."""
     from krillgrid.files.zarr_stores import zarr_store
 
     root = store.read_json(location / ROOT)
@@ -77,6 +78,7 @@ def open_zarr(location: Location) -> xr.Dataset:
 
 
 def _decode(stored: xr.Dataset) -> xr.Dataset:
+    """Decode a stored dataset so that each time comes back as the type that was saved."""
     notes = portable.read_notes(stored.attrs)
     times: dict[str, Any] = {name: False for name in notes.get("undecoded_times", [])}
     times |= {name: xr.coders.CFDatetimeCoder(use_cftime=True) for name in notes.get("cftime", [])}
@@ -86,6 +88,7 @@ def _decode(stored: xr.Dataset) -> xr.Dataset:
 
 
 def _chunk(dataset: xr.Dataset, chunks: Any, location: Location) -> xr.Dataset:
+    """Wrap the bulk variables in dask arrays."""
     from dask.base import tokenize
 
     if chunks is None:
@@ -118,6 +121,7 @@ def _is_netcdf(location: Location) -> bool:
 
 
 def _check_finished(location: Location) -> None:
+    """Refuse a location that does not hold a finished Zarr store."""
     if location.is_web:
         state = State.FINISHED if any((location / root).read() for root in ROOTS) else State.ABSENT
         if (location / LEDGER).read():
@@ -141,10 +145,11 @@ def _check_finished(location: Location) -> None:
 
 
 class NoResultError(InputError, FileNotFoundError):
-    """Nothing is there: bad input, and what Python's own functions call a missing file."""
+    """There is no result at a location. This is bad input, and also what Python calls a missing file."""
 
 
 def _check_format(attrs: Mapping[Any, Any], location: Location) -> None:
+    """Refuse a result that a newer release wrote in a newer format."""
     found = attrs.get("krillgrid_format", provenance.FORMAT)
     if not str(found).isdigit() or int(found) > provenance.FORMAT:
         raise InputError(
@@ -155,7 +160,7 @@ def _check_format(attrs: Mapping[Any, Any], location: Location) -> None:
 
 
 def _check_shards(dataset: xr.Dataset, location: Location) -> None:
-    """Zarr reads an absent file as missing values, so a half-made copy would pass for land."""
+    """Refuse a store that lacks shards, since Zarr would read them as missing values, and so as land."""
     if location.is_web:
         return
     files = location.files()

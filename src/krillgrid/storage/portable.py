@@ -1,4 +1,4 @@
-"""Turns a result into a plain Dataset that both formats can hold, and back.
+"""Turning a result into a plain Dataset that both formats can hold, and back.
 
 What had to change is noted in one attribute, so that the result reopens as it was.
 """
@@ -26,7 +26,7 @@ Notes = dict[str, Any]
 
 
 def prepare(result: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, Notes]:
-    """A copy with no encoding left from its source, and the notes that undo the other changes."""
+    """Return a copy with no encoding left from its source, and the notes that undo the other changes."""
     notes: Notes = {}
     if isinstance(result, xr.DataArray):
         name = _UNNAMED if result.name is None or result.name in result.coords else result.name
@@ -138,7 +138,7 @@ def is_text(variable: xr.Variable) -> bool:
 
 
 def is_bulk(variable: xr.Variable) -> bool:
-    """Whether a data variable is written block by block; the rest is small and is loaded."""
+    """Tell whether a data variable is written block by block. The others are small, and are loaded."""
     return variable.dtype.kind in "fiub" and variable.ndim > 0 and variable.size > 0
 
 
@@ -186,6 +186,8 @@ def _plain_values(name: Hashable, values: Any) -> Any:
 
 
 def _plain_attrs(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
+    """Return attributes with credentials blanked, and refuse those that files cannot hold."""
+
     def plain(value: Any) -> Any:
         if isinstance(value, str):
             return redact_addresses(str(value))

@@ -112,6 +112,8 @@ def _float_type(dtype: DTypeLike | None) -> np.dtype[Any] | None:
 
 @dataclass(frozen=True)
 class _Save:
+    """One call of `save`, while it holds the lock on its target."""
+
     plan: SavePlan
     inputs: InputFiles
     run: identity.Identity
@@ -123,10 +125,11 @@ class _Save:
 
     @property
     def spare(self) -> Location:
-        """Where a result is built when it cannot be built in place."""
+        """The store beside the target in which a result is built when it cannot be built in place."""
         return self.target.beside(PARTIAL)
 
     def as_zarr(self) -> None:
+        """Write in place if that loses nothing, and otherwise in the spare store, which is then published."""
         state = state_of(self.target)
         if state is State.OTHER:
             raise InputError(
@@ -178,7 +181,7 @@ class _Save:
         netcdf.write(dataset, self.plan, self.run, self.target, self.progress, self.confirm)
 
     def _refuse_other_data(self, open_old: Callable[[Location], xr.Dataset]) -> None:
-        """Only a result is replaced. If the new one is computed from it, only by a new version of itself."""
+        """Refuse to replace what is not a result, or a result that is only an input of the new one."""
         is_result, shared = False, set()
         with suppress(ValueError, KeyError), open_old(self.target) as old:
             is_result = any(
@@ -196,6 +199,7 @@ class _Save:
             )
 
     def _spare_is_begun(self) -> bool:
+        """Tell whether an earlier save left a spare store, and refuse anything else of that name."""
         state = state_of(self.spare)
         is_foreign = state is State.OTHER or (state is State.FINISHED and not store.has_receipt(self.spare))
         if is_foreign or self.inputs.within(self.spare):
@@ -204,7 +208,7 @@ class _Save:
         return state is not State.ABSENT
 
     def _reusable(self, folder: Location) -> dict[str, int] | None:
-        """The shards in a folder that this save can keep, or None if it must start afresh."""
+        """Return the shards in a folder that this save can keep, or None if it must start afresh."""
         state = state_of(folder)
         if state is State.ABSENT:
             return None
@@ -225,6 +229,7 @@ class _Save:
         return identity.difference(self.run, recorded) if recorded else "nothing there records this run"
 
     def _accepts(self, place: Location, difference: str | None) -> bool:
+        """Tell whether there is no difference, and refuse one unless the user asked to overwrite."""
         if difference:
             self._require_overwrite(place, f"cannot be resumed, as this is not the same run: {difference}")
         return difference is None
@@ -236,6 +241,7 @@ class _Save:
             )
 
     def _fill(self, folder: Location, done: dict[str, int] | None) -> None:
+        """Claim a folder, write the shards that are not `done`, and finish it."""
         from krillgrid.storage.tasks import write_shards
 
         self.confirm()
@@ -258,13 +264,14 @@ class _Save:
             raise
 
     def _tidy_after(self, error: BaseException, folder: Location, token: str, *, was_resumed: bool) -> None:
+        """After a failure, keep the work that a resume can use and remove the rest."""
         self.confirm()
         if not store.is_claimed_by(folder, token):
             return
-        # Bad input would stop a second try too, so what it left is of no use.
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             (folder / store.SCRATCH).remove_tree()
         has_work = (folder / store.SCRATCH).files() or store.whole_shards(folder, self.plan)
+        # Bad input would stop a second try too, so what it left is of no use.
         if not was_resumed and (isinstance(error, InputError) or not has_work):
             store.discard(folder)
         else:

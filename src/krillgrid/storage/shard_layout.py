@@ -1,4 +1,4 @@
-"""Chooses shards, which are the files, and the chunks inside them, which are what a reader fetches.
+"""Choosing shards, which are the files, and the chunks inside them, which are what a reader fetches.
 
 A shard is one dask block, so tasks never share a file. Chunks are cut so that one map and one
 trajectory cost about the same to read.
@@ -26,7 +26,7 @@ class Layout:
 
 
 def block_for(dims: Sequence[Hashable], shape: Shape) -> Shape:
-    """The block in which to write an array that has no dask chunks."""
+    """Return the shape of the blocks in which to write an array that has no dask chunks."""
     block = list(shape)
     while prod(block) > SHARD_VALUES:
         axis = max(range(len(block)), key=lambda i: (dims[i] in _PICKED and block[i] > 1, block[i]))
@@ -35,6 +35,7 @@ def block_for(dims: Sequence[Hashable], shape: Shape) -> Shape:
 
 
 def layout_for(dims: Sequence[Hashable], shape: Shape, block: Shape) -> Layout:
+    """Cut a block into chunks of about `CHUNK_VALUES` values."""
     chunk = list(block)
     while prod(chunk) > CHUNK_VALUES:
         for axis in _axes_by_need(dims, shape, chunk):
@@ -50,6 +51,7 @@ def layout_for(dims: Sequence[Hashable], shape: Shape, block: Shape) -> Layout:
 
 
 def _axes_by_need(dims: Sequence[Hashable], shape: Shape, chunk: list[int]) -> list[int]:
+    """Order the axes by how much a reader gains if the chunk is cut along them."""
     longest_first = sorted(range(len(dims)), key=lambda axis: -chunk[axis])
     picked = [axis for axis in longest_first if dims[axis] in _PICKED]
     time = [axis for axis in longest_first if dims[axis] in _TIME]
@@ -60,7 +62,7 @@ def _axes_by_need(dims: Sequence[Hashable], shape: Shape, chunk: list[int]) -> l
 
 
 def _smaller(length: int, block: int, *, must_divide: bool) -> int:
-    """The next chunk length down. A shard that spans its axis may overhang it, so any length will do."""
+    """Return the next chunk length down. A shard that spans its axis may overhang it, so any will do."""
     if not must_divide:
         return ceil(length / 2)
     return next((step for step in range(length - 1, 0, -1) if block % step == 0), 1)

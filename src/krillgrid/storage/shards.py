@@ -1,4 +1,4 @@
-"""Encodes one block as a shard of Zarr 3's ``sharding_indexed`` codec.
+"""Encoding one block as a shard of Zarr 3's ``sharding_indexed`` codec.
 
 zarr-python reads these. Its own writer holds the interpreter lock for every chunk and does not say
 which shards are whole; benchmarks/storage.py compares the two. Zarr 2 has no shards, so there a block
@@ -21,7 +21,7 @@ _ABSENT = 2**64 - 1
 
 
 def encoding(layout: Layout, dtype: np.dtype[Any], zarr_format: int) -> dict[str, Any]:
-    """What ``encode`` does, in xarray's terms."""
+    """Describe what `encode` does, as an encoding of xarray's."""
     from zarr.codecs import BloscCodec, Crc32cCodec
 
     if zarr_format == 2:
@@ -42,6 +42,7 @@ def key(index: Shape, zarr_format: int) -> str:
 
 
 def encode(block: NDArray[Any], layout: Layout, dtype: np.dtype[Any], zarr_format: int) -> bytes:
+    """Compress a block a chunk at a time, leaving out chunks that are all NaN, and append their index."""
     blosc = _blosc()
     chunk = np.empty(layout.chunk, dtype.newbyteorder("<"))
     is_float = dtype.kind == "f"
@@ -65,7 +66,7 @@ def encode(block: NDArray[Any], layout: Layout, dtype: np.dtype[Any], zarr_forma
 
 
 def is_whole(file: Location, size: int, layout: Layout, zarr_format: int) -> bool:
-    """By the length that a Blosc header states, or by a shard's index, which is written last."""
+    """Tell whether a file was written to its end, by its Blosc header or by a shard's closing index."""
     if zarr_format == 2:
         return size > 0 and int.from_bytes(file.fs.cat_file(file.path, start=12, end=16), "little") == size
     length = 16 * (prod(layout.shard) // prod(layout.chunk)) + 4

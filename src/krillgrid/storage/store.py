@@ -31,6 +31,8 @@ _LITTER = {".DS_Store", "Thumbs.db"}
 
 
 class State(Enum):
+    """What is at a target: nothing, a store that is being written, a whole one, or something else."""
+
     ABSENT = auto()
     UNFINISHED = auto()
     FINISHED = auto()
@@ -49,11 +51,12 @@ def state_of(store: Location) -> State:
 
 
 def _is_litter(name: str) -> bool:
+    """Tell whether a file was left by a lock, a killed write or a file manager, and is of no value."""
     return name in _LITTER or name.endswith(SCRATCH_SUFFIX) or name.startswith((LOCK_SUFFIX, ".nfs", "._"))
 
 
 def refuse_strangers(store: Location) -> None:
-    """Before a store is deleted: it may hold nothing but one group's arrays."""
+    """Refuse to delete a store that holds anything but one group's arrays."""
     files = store.files()
     for key in sorted(files):
         folder, _, rest = key.partition("/")
@@ -78,7 +81,7 @@ def root_attrs(store: Location) -> dict[str, Any]:
 
 
 def read_json(file: Location) -> dict[str, Any]:
-    """The content of a ledger or receipt; empty if it is absent or was cut short."""
+    """Return the content of a ledger or receipt, which is empty if the file is absent or cut short."""
     try:
         return dict(json.loads(file.read() or b"{}"))
     except ValueError:
@@ -86,6 +89,7 @@ def read_json(file: Location) -> dict[str, Any]:
 
 
 def recorded_run(store: Location, plan: SavePlan) -> dict[str, str]:
+    """Return the identity of the run that began or finished a store, if it has one."""
     files = [store / LEDGER, *(store / str(name) / RECEIPT for name in plan.dataset.variables)]
     return next((dict(record["run"]) for record in map(read_json, files) if "run" in record), {})
 
@@ -108,13 +112,14 @@ def is_claimed_by(store: Location, token: str) -> bool:
 
 
 def write_outline(store: Location, plan: SavePlan) -> None:
+    """Write the metadata and small arrays, all but the root that would let a reader in."""
     for key, content in plan.small_files.items():
         if key not in ROOTS:
             (store / key).write(content)
 
 
 def whole_shards(store: Location, plan: SavePlan) -> dict[str, int]:
-    """The sizes of the shards that need no more work."""
+    """Return the sizes of the shards that need no more work."""
     files, whole = store.files(), {}
     for array in plan.arrays:
         for key in array.shard_keys().keys() & files.keys():
@@ -127,6 +132,7 @@ def whole_shards(store: Location, plan: SavePlan) -> dict[str, int]:
 
 
 def finish(store: Location, plan: SavePlan, run: dict[str, str]) -> None:
+    """Check that every shard is there, write the receipts and the root, and remove the ledger."""
     (store / SCRATCH).remove_tree()
     files = store.files()
     missing = [key for array in plan.arrays for key in array.shard_keys() if key not in files]
@@ -152,6 +158,7 @@ def empty(store: Location) -> None:
 
 
 def discard(store: Location) -> None:
+    """Delete a store, in an order that never leaves a part of it looking whole."""
     refuse_strangers(store)
     # Blanking the ledger is skipped where it can be, because the disk may be full.
     if state_of(store) is State.FINISHED:

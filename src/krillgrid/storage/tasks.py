@@ -1,4 +1,4 @@
-"""Computes blocks and writes them as shards, on whichever dask scheduler is in use.
+"""Computing blocks and writing them as shards, on whichever dask scheduler is in use.
 
 This module imports dask, which is slow, so import it late.
 """
@@ -45,6 +45,8 @@ _stopped: set[str] = set()
 
 @dataclass(frozen=True)
 class _Writer:
+    """The right of one save to write files into its store."""
+
     store: Location
     token: str
 
@@ -73,6 +75,7 @@ def _write_scratch(writer: _Writer, shelf: Shelf, index: Index, block: NDArray[A
 
 @contextmanager
 def _counted(token: str) -> Iterator[None]:
+    """Count a write as under way, so that a failed save can wait for it."""
     with _changed:
         _writing[token] += 1
     try:
@@ -84,6 +87,7 @@ def _counted(token: str) -> Iterator[None]:
 
 
 def _stop_writers(token: str) -> None:
+    """Let no more writes of a save begin in this process, and wait for those that have."""
     with _changed:
         _stopped.add(token)
         _changed.wait_for(lambda: _writing[token] == 0, timeout=60)
@@ -141,7 +145,7 @@ def write_shards(
 
 @contextmanager
 def _scratch_folder(store: Location, *, on_cluster: bool) -> Iterator[Location]:
-    """In the store, unless that would take one machine's scratch over the network and back."""
+    """Give a folder in the store, unless one machine would then send its scratch over the network."""
     if store.is_local or on_cluster:
         yield store / SCRATCH
     else:

@@ -25,6 +25,8 @@ _MOST_IN_A_CHUNK = 2**27  # values: Blosc takes 2 GB at most
 
 @dataclass(frozen=True)
 class BulkArray:
+    """A variable that is written a shard at a time."""
+
     name: str
     data: Any  # A dask array with one block to a shard.
     dtype: np.dtype[Any]
@@ -51,6 +53,7 @@ class SavePlan:
 
 
 def plan_for(dataset: xr.Dataset, dtype: np.dtype[Any] | None, zarr_format: ZarrFormat) -> SavePlan:
+    """Choose the chunks and encoding of each variable, and lay out the small files."""
     is_lazy = any(variable.chunks for variable in dataset.variables.values())
     dataset = dataset.copy()
     arrays, encoding = [], {}
@@ -74,6 +77,7 @@ def plan_for(dataset: xr.Dataset, dtype: np.dtype[Any] | None, zarr_format: Zarr
 
 
 def _block(name: str, variable: xr.Variable) -> Shape:
+    """Return the shape of the blocks in which a variable is written."""
     if variable.chunks is None:
         return block_for(variable.dims, variable.shape)
     if np.isnan(variable.size):

@@ -1,4 +1,4 @@
-"""What a result records of its run."""
+"""The attributes in which a result records its run."""
 
 import json
 from collections.abc import Mapping
@@ -19,7 +19,8 @@ from krillgrid.provenance import stamp
 def attributes_of(
     setup: RunSetup, sources: Mapping[str, str | float], settings: Mapping[str, xr.DataArray]
 ) -> dict[str, Any]:
-    model, lit = setup.model, "extinction" in setup.axes
+    """Return the model, every setting, the sources of forcing and the references, as attributes."""
+    model, has_uv = setup.model, "extinction" in setup.axes
     recorded = {name: _recorded(name, array) for name, array in settings.items() if name not in TRACK}
     varied = {name: recorded.pop(name) for name in setup.varied}
     optional = {
@@ -27,7 +28,7 @@ def attributes_of(
         "selectivity": hazards.as_text(setup.selectivity) if setup.selectivity.size else None,
         "ice_threshold": setup.ice_threshold,
         "food_gaps": None if setup.fills_food else "pause",
-        "uv_parameters": json.dumps(setup.uv_model.describe()) if lit else None,
+        "uv_parameters": json.dumps(setup.uv_model.describe()) if has_uv else None,
     }
     return {
         "model": model.name,
@@ -37,12 +38,13 @@ def attributes_of(
         **sources,
         **recorded,
         **{name: value for name, value in optional.items() if value is not None},
-        "references": "; ".join(filter(None, [model.references, uv.REFERENCE * lit])),
+        "references": "; ".join(filter(None, [model.references, uv.REFERENCE if has_uv else None])),
         **stamp(),
     }
 
 
 def _recorded(name: str, parameter: xr.DataArray) -> float | str:
+    """Return the values of a setting if they are few and in memory, or else a description of it."""
     if (
         parameter.chunks is not None
         or parameter.size > life_history.FEW_VALUES

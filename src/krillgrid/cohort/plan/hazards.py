@@ -1,4 +1,4 @@
-"""Mortality that changes through a life: fishing by length, and predation by age."""
+"""Mortality that changes through a life: fishing by length, and natural mortality by age."""
 
 import json
 import numbers
@@ -21,7 +21,10 @@ ByLength = float | Mapping[float, float] | pd.Series | xr.DataArray
 
 
 def knots(name: str, given: ByLength) -> Floats:
-    """A share by length as (length or share, knot). One length is a knife edge, which that length passes."""
+    """Return a share by length as two rows, lengths and shares, between which it runs in straight lines.
+
+    A single length is a knife edge: the share is 1 from that length on.
+    """
     if isinstance(given, numbers.Real) and not isinstance(given, bool):
         table: Any = [[given, given], [0, 1]]
     elif isinstance(given, xr.DataArray) and given.dims == ("length",) and "length" in given.coords:
@@ -48,16 +51,17 @@ def knots(name: str, given: ByLength) -> Floats:
 
 
 def as_text(table: Floats) -> str:
+    """Write the result of `knots` as JSON, for an attribute."""
     return json.dumps(dict(zip(("length", "share"), table.tolist(), strict=True)))
 
 
 def share_at(length: Any, table: Floats) -> Any:
-    """What the kernel makes of `knots`."""
+    """Return the share at each length, read from `knots` as the kernel reads it."""
     return np.where(length >= table[0, -1], table[1, -1], np.interp(length, *table))
 
 
 def by_month_of_age(mortality: xr.DataArray, dim: str, first: int, stop: int) -> xr.DataArray:
-    """On every month from birth until `stop`. Each value holds from its own age until the next."""
+    """Spread mortality over every month from birth until `stop`. Each value holds until the next age."""
     ages = mortality[dim].values if dim in mortality.coords else np.array([np.nan])
     if dim != AGE_MONTH and dim in mortality.coords:
         ages = in_units_of(DERIVED["age"], xr.DataArray(ages, attrs=mortality[dim].attrs)).values

@@ -24,16 +24,19 @@ DEFAULT_EXTINCTION = 0.15
 
 @dataclass(frozen=True)
 class Needs:
-    """What a run reads."""
+    """The forcing that a run reads."""
 
-    inputs: tuple[str, ...]  # of the law
-    series: frozenset[str]  # those, and what the run reads beside them
-    damage: bool
+    inputs: tuple[str, ...]  # what the growth law reads
+    series: frozenset[str]  # those inputs, and what the rest of the run reads
+    damage: bool  # whether UV damage is worked out
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Standardized forcing. ``sea``, if present, is 1 on the cells of a variable that only gives the grid."""
+    """The standardized forcing of a run.
+
+    A run that reads no temperature has a field ``sea``, which is 1 in the cells that have data.
+    """
 
     dataset: xr.Dataset
     fields: dict[str, xr.DataArray]
@@ -41,10 +44,11 @@ class Inputs:
     sources: dict[str, str | float]
     settings: dict[str, xr.DataArray]  # a latitude that stays the same
     food_is_chlorophyll: bool
-    hidden: str | None  # chlorophyll that a variable `food` would come before
+    hidden: str | None  # the chlorophyll that a variable `food` overrides
 
 
 def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any]) -> Inputs:
+    """Standardize the dataset, and take each series that the run needs from it or from the keywords."""
     food, fed = options.get("food"), "food" in needs.series
     if fed and food is None and dataset_default(ds, "food", model) is not None:
         food = "food"
@@ -53,7 +57,9 @@ def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any
         if isinstance(name, str) and name not in ds.data_vars:
             raise InputError(f"The dataset has no variable {name!r}. {suggest(name, ds.data_vars)}")
     food_is_chlorophyll = fed and (food is None or named_food is not None)
-    wanted = {"temperature", *needs.series, *["chlorophyll"] * food_is_chlorophyll}
+    wanted = {"temperature", *needs.series}
+    if food_is_chlorophyll:
+        wanted.add("chlorophyll")
     ds = standardize(ds, chlorophyll=named_food, only=wanted)
 
     fields: dict[str, xr.DataArray] = {}
@@ -95,7 +101,7 @@ def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any
 
 
 def _chlorophyll_beside_food(ds: xr.Dataset) -> str | None:
-    """Unless it says itself that the food takes its place."""
+    """Return the chlorophyll variable that `food` overrides, unless an attribute says that it should."""
     if "food" not in ds:
         return None
     found = ["chlorophyll"] if "chlorophyll" in ds else candidates(ds.drop_vars("food"), "chlorophyll")
@@ -103,7 +109,7 @@ def _chlorophyll_beside_food(ds: xr.Dataset) -> str | None:
 
 
 def _grid_variable(ds: xr.Dataset, needs: Needs) -> xr.DataArray | None:
-    """A run that reads no temperature still takes its cells and years from the forcing."""
+    """Return the variable that gives its cells and years to a run that reads no temperature."""
     if "temperature" in ds:
         return ds["temperature"]
     if not needs.series & SERIES.keys():
@@ -115,6 +121,7 @@ def _grid_variable(ds: xr.Dataset, needs: Needs) -> xr.DataArray | None:
 
 
 def _required(ds: xr.Dataset, name: str, user: str) -> xr.DataArray:
+    """Return a variable that `user` cannot do without."""
     if name not in ds.data_vars:
         raise InputError(
             f"{user} needs {name}, and none of the variables {list(ds.data_vars)} is known as that. "
@@ -124,6 +131,7 @@ def _required(ds: xr.Dataset, name: str, user: str) -> xr.DataArray:
 
 
 def _food(ds: xr.Dataset, food: object, model: Model) -> tuple[xr.DataArray, str | float]:
+    """Return the food, and what the attributes say of its source."""
     if isinstance(food, xr.DataArray):
         return standardize_array(food, "chlorophyll"), describe(food)
     if isinstance(food, str) and food == "food":
@@ -141,24 +149,26 @@ def _food(ds: xr.Dataset, food: object, model: Model) -> tuple[xr.DataArray, str
 
 
 def _extinction(ds: xr.Dataset, given: object, model: Model) -> tuple[xr.DataArray, str | float]:
+    """Return the extinction of UV, and what the attributes say of its source."""
     if given is None:
         given = DEFAULT_EXTINCTION if dataset_default(ds, "extinction", model) is None else "extinction"
     if isinstance(given, str):
-        return in_units_of(
-            EXTINCTION, standardize_array(ds[given], None), may_be_inherited=True
-        ), f"the variable {given!r}"
-    if isinstance(given, xr.DataArray):
-        return in_units_of(EXTINCTION, standardize_array(given, None), may_be_inherited=True), describe(given)
-    value = checked_number("extinction", given, least=0)
-    return xr.DataArray(value), value
+        field, source = ds[given], f"the variable {given!r}"
+    elif isinstance(given, xr.DataArray):
+        field, source = given, describe(given)
+    else:
+        value = checked_number("extinction", given, least=0)
+        return xr.DataArray(value), value
+    return in_units_of(EXTINCTION, standardize_array(field, None), may_be_inherited=True), source
 
 
 def _surface(field: xr.DataArray) -> xr.DataArray:
-    """The growth laws were fitted to surface chlorophyll, and UV is given at the surface."""
+    """Keep the top level: the laws were fitted to surface chlorophyll, and UV is given at the surface."""
     return field.isel(depth=0, drop=True) if "depth" in field.dims else field
 
 
 def _check_age_axis(fields: dict[str, xr.DataArray], axes: dict[str, TimeAxis]) -> None:
+    """Refuse forcing by month of age, unless it is food with proper labels."""
     for name, field in fields.items():
         if AGE_MONTH not in field.dims:
             continue
@@ -179,6 +189,7 @@ def _check_age_axis(fields: dict[str, xr.DataArray], axes: dict[str, TimeAxis]) 
 
 
 def describe(array: xr.DataArray) -> str:
+    """Name an array and its dimensions, for an attribute."""
     name = "an array" if array.name is None else f"the array {array.name!r}"
     return f"{name} on ({', '.join(map(str, array.dims))})"
 
@@ -194,7 +205,10 @@ def _latitude(ds: xr.Dataset, given: object, user: str) -> xr.DataArray:
 
 
 def food_for_life(food: xr.DataArray, first: int, stop: int) -> xr.DataArray:
-    """The schedule on every month from birth, so that row 0 is the first; and on the next, if it goes on."""
+    """Put a schedule of food on every month from birth, so that row 0 is the first month.
+
+    The month after the last is kept if the schedule has it, because it decides a moult on the last day.
+    """
     months = food[AGE_MONTH].values.tolist()
     absent = sorted(set(range(first + 1, stop + 1)).difference(months))
     if absent:

@@ -1,4 +1,4 @@
-"""Life history: where each value comes from, and whether it can be."""
+"""The life history of a run: where each setting comes from, and which values are possible."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -22,7 +22,7 @@ _DAYS = Quantity("days", "day", "number of daily steps", 1.0, 365 * LIFE_HISTORY
 
 
 def dataset_default(ds: xr.Dataset, name: str, model: Model) -> xr.DataArray | None:
-    """The dataset's variable of that name, unless it is marked as another model's."""
+    """Return the dataset's variable of that name, unless it is marked as another model's."""
     if name not in ds.variables:
         return None
     owner = ds[name].attrs.get("model")
@@ -30,6 +30,7 @@ def dataset_default(ds: xr.Dataset, name: str, model: Model) -> xr.DataArray | N
 
 
 def as_array(name: str, value: object) -> xr.DataArray:
+    """Return a keyword as a named DataArray, and refuse what is neither a number nor one of those."""
     if isinstance(value, xr.DataArray):
         if value.dtype.kind not in "fiu":
             raise InputError(f"{name} holds {value.dtype}; give numbers.")
@@ -44,7 +45,7 @@ def as_array(name: str, value: object) -> xr.DataArray:
 
 
 def life_history(ds: xr.Dataset, model: Model, options: Mapping[str, Any]) -> dict[str, xr.DataArray]:
-    """Keyword first, then the dataset, then the model."""
+    """Take each setting from its keyword, or else from the dataset, or else from the model."""
     life = _season(options) | _tracks(ds)
     replaced = {"start_month": "start" in life or "track_start" in life, "max_age": "days" in life}
     for name, quantity in LIFE_HISTORY.items():
@@ -54,6 +55,7 @@ def life_history(ds: xr.Dataset, model: Model, options: Mapping[str, Any]) -> di
         value = next((v for v in (given, stored, getattr(model, name)) if v is not None), None)
         if value is None and not isinstance(model.growth, Curve):
             raise InputError(f"The model {model.name} has no recruit_length; pass one, in mm.")
+        # An infinite length stands for the length that a curve has at the recruits' age.
         life[name] = (
             xr.DataArray(np.inf, name=name)
             if value is None
@@ -69,7 +71,7 @@ def life_history(ds: xr.Dataset, model: Model, options: Mapping[str, Any]) -> di
 
 
 def _unwrapped(array: xr.DataArray) -> xr.DataArray:
-    """A few values that .chunk() merely wrapped are still in memory, and take no task to read."""
+    """Take back into memory a few values that .chunk() merely wrapped, which needs no task."""
     if array.chunks is None or array.size > FEW_VALUES:
         return array
     graph = dict(array.data.__dask_graph__())
@@ -82,6 +84,7 @@ def _unwrapped(array: xr.DataArray) -> xr.DataArray:
 
 
 def _season(options: Mapping[str, Any]) -> dict[str, xr.DataArray]:
+    """Return the settings `start`, as a day of the year from 0, and `days`, if they were given."""
     for new, old in (("start", "start_month"), ("days", "max_age")):
         if options.get(new) is not None and options.get(old) is not None:
             raise InputError(f"{new} stands in place of {old}; give one of the two.")
@@ -97,12 +100,12 @@ def _season(options: Mapping[str, Any]) -> dict[str, xr.DataArray]:
 
 
 def _tracks(ds: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The first day and the number of days of each track, in forcing that was sampled along them."""
+    """Return the first day and the number of days of each track, if the forcing was sampled along tracks."""
     if not all(name in ds.variables for name in TRACK):
         return {}
     start, days = (_unwrapped(ds[name].reset_coords(drop=True)) for name in TRACK)
     if start.dtype.kind in "fiu":
-        # As it comes from a file.
+        # A file that was opened without decoding holds the dates as numbers.
         start = xr.decode_cf(start.to_dataset(name="first"))["first"].rename("track_start")
     stamps, known = start.values.ravel(), start.notnull().values.ravel()
     first = np.full(stamps.shape, np.nan)
@@ -136,10 +139,8 @@ def check_values(name: str, values: NDArray[Any], model: Model) -> None:
         wrong = (values < 1) | (values > _DAYS.highest) | (np.floor(values) != values)
         cure = f"a whole number from 1 to {_DAYS.highest:g}"
     elif name in TIMING:
-        youngest, oldest = (
-            getattr(model.growth, "youngest", 0) * isinstance(model.growth, Curve),
-            LIFE_HISTORY[name].highest,
-        )
+        youngest = getattr(model.growth, "youngest", 0) if isinstance(model.growth, Curve) else 0
+        oldest = LIFE_HISTORY[name].highest
         wrong, cure = (values < youngest) | (values > oldest), f"{youngest:g} to {oldest:g} years"
         cure += f", as the curve of {model.name} begins at age {youngest:g}" if youngest else ""
     elif name == "latitude":

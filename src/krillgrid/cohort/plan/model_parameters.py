@@ -1,4 +1,4 @@
-"""``parameters=``: any number of a model, replaced by another or by an array."""
+"""The keyword ``parameters=``, which replaces any number of a model by another or by an array."""
 
 import numbers
 from collections.abc import Mapping
@@ -17,12 +17,12 @@ from krillgrid.quantities import LIFE_HISTORY, Quantity
 
 
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
-    """Unlike a derived model it keeps its name, and so what a dataset holds for it."""
+    """Return the model with other values. It keeps its name, so a dataset's defaults for it still apply."""
     return Parameters.derive(model, **values) if values else model
 
 
 def path_of(model: Model, name: str) -> str:
-    """The whole dotted name of a numeric parameter."""
+    """Return the whole dotted name of a numeric parameter."""
     path = locate(model, name)
     value = value_at(model, path)
     if not isinstance(value, numbers.Real) and "units" not in field_at(model, path).metadata:
@@ -31,7 +31,10 @@ def path_of(model: Model, name: str) -> str:
 
 
 def settle(model: Model, options: Mapping[str, Any]) -> tuple[Model, dict[str, Any], dict[str, xr.DataArray]]:
-    """The model with the single numbers, the options with the life history, and the arrays by dotted name."""
+    """Sort ``parameters=`` into single numbers, life history and arrays.
+
+    Return the model with the numbers, the options with the life history, and the arrays by dotted name.
+    """
     given = options.get("parameters")
     if given is None:
         return model, dict(options), {}
@@ -52,7 +55,7 @@ def settle(model: Model, options: Mapping[str, Any]) -> tuple[Model, dict[str, A
             options[path] = value
             continue
         if isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_:
-            value = value * 1
+            value = value + 0  # A switch counts as 0 or 1.
         array = _in_own_units(model, path, as_array(name, value))
         if array.ndim or array.chunks is not None or array.isnull():
             arrays[path] = array
@@ -68,13 +71,13 @@ def _in_own_units(model: Model, path: str, array: xr.DataArray) -> xr.DataArray:
 
 
 def inputs_under(model: Model, arrays: Mapping[str, object]) -> tuple[str, ...]:
-    """The forcing that the law reads. A quadratic whose d varies reads food, whatever the model's own d."""
+    """Return the forcing that the law reads. A quadratic whose d varies reads food, whatever its own d."""
     fed = {path: 1.0 for path in arrays if path in ("growth.increment.d", "growth.rate.d")}
     return tuple(with_values(model, fed).growth.inputs)
 
 
 def check_values(path: str, values: NDArray[Any], model: Model) -> None:
-    """Every limit on a coefficient is a bound, so its extremes show whether all are allowed."""
+    """Refuse values that the model does not allow. Each limit is a bound, so the extremes tell."""
     known = values[~np.isnan(values)]
     for extreme in {known.min(), known.max()} if known.size else ():
         with_values(model, {path: float(extreme)})

@@ -81,6 +81,7 @@ class Options(TypedDict, total=False):
 
 
 def check_names(options: Mapping[str, object]) -> None:
+    """Refuse an unknown keyword as Python would, with a TypeError, and suggest the right one."""
     for name in options:
         if name in FACTORS:
             raise TypeError(f"{name} is a scenario factor: pass scenarios=kg.scenarios({name}=...).")

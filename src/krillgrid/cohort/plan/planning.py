@@ -48,10 +48,11 @@ def make_plan(
     whole_lives: bool = True,
     recruits: object = None,
 ) -> Plan:
-    """Settle a run.
+    """Check the keywords of a run, find its inputs and cohorts, and warn of what may mislead.
 
-    `temperature` asks for it even if nothing `grows`. `uv` is by default in play if a scenario is
-    sensitive to it. Without `whole_lives`, cohorts that outlive the record run until its end.
+    Without `grows` no length is worked out, and `temperature` then asks for that forcing all the same. `uv`
+    says whether to work out UV damage; by default it is, if a scenario is sensitive to it. Without
+    `whole_lives`, cohorts that outlive the record run until its end.
     """
     model, given, varied = _model(options)
     scenarios = scenario_table(given.get("scenarios"))
@@ -60,6 +61,8 @@ def make_plan(
     needs = _needs(law_inputs or (), scenarios, ice_threshold, temperature=temperature, uv=uv)
     if uv is None and "uv" not in needs.series and scenarios["uv_change"].any():
         warn("uv_change has no effect while uv_sensitivity is 0 in every scenario.")
+
+    # Find the forcing and the settings, and put them on the same cells.
     inputs = gather(ds, model, needs, given)
     changes, change_layers = scenario_fields(scenarios, needs.series)
     forcing = {**inputs.fields, **changes}
@@ -72,12 +75,13 @@ def make_plan(
     age_dim = _age_dim(settings, forcing)
     check_dimensions(forcing, settings, varied, age_dim)
     refuse_grids_on_tracks({**forcing, **settings})
-
     fields, cells, coords = on_common_cells({**forcing, **settings}, axes, age_dim)
     _check_values({name: fields[name] for name in settings if name not in TIMING}, model, varied)
     check_against(scenarios, fields, cells)
+
+    # Choose the cohorts that fit the record.
     record = common_record(axes)
-    axes.pop("sea", None)
+    axes.pop("sea", None)  # It has given its years, and the kernel does not read it.
     whole_tracks = given.get("days") is None and given.get("max_age") is None
     years, schedule = choose_cohorts(fields, record, given.get("cohorts"), whole_lives, whole_tracks)
     running = schedule.select(schedule.fits(record, whole_lives))
@@ -87,7 +91,7 @@ def make_plan(
         fields["food"] = food_for_life(fields["food"], *running.months_of_age())
     if age_dim is not None:
         by_age = hazards.by_month_of_age(fields["natural_mortality"], age_dim, *running.months_of_age())
-        # What is left says only where the mortality is known.
+        # The constant mortality becomes 0, and stays NaN in cells where the one by age is missing.
         fields |= {BY_AGE: by_age, "natural_mortality": 0 * by_age.sum(AGE_MONTH, skipna=False)}
         axes[BY_AGE] = time_axis(by_age)
 
@@ -100,7 +104,8 @@ def make_plan(
     ]
     messages += run_warnings.on_parameters(options.get("parameters"), model)
     law = _prepared(model.growth, cells) if grows and isinstance(model.growth, Law) else None
-    messages += () if law is None else run_warnings.on_law(law)
+    if law is not None:
+        messages += run_warnings.on_law(law)
     if grows:
         messages += idle_changes(scenarios, needs.series, model.name)
         messages += run_warnings.on_growth(
@@ -136,23 +141,12 @@ def make_plan(
     sources = {name: describe(field.isel({LAYER: 0}).rename(None)) for name, field in changes.items()}
     attrs = attributes_of(setup, {**inputs.sources, **sources}, settings)
     return on_tracks(
-        Plan(
-            setup,
-            years,
-            schedule,
-            scenarios,
-            fields,
-            cells,
-            coords,
-            attrs,
-            inputs.dataset,
-            dated,
-        )
+        Plan(setup, years, schedule, scenarios, fields, cells, coords, attrs, inputs.dataset, dated)
     )
 
 
 def inputs_of(ds: xr.Dataset, options: Options) -> Inputs:
-    """The forcing that a run of growth reads, whether or not any cohort fits it."""
+    """Return the forcing that a run of growth reads, whether or not any cohort fits it."""
     model, given, varied = _model(options)
     ice_threshold = _ice_threshold(given.get("ice_threshold"), model)
     needs = _needs(
@@ -169,12 +163,14 @@ def _needs(
     temperature: bool = False,
     uv: bool | None = None,
 ) -> Needs:
+    """Add to the law's inputs the forcing that the rest of the run reads."""
     damage = bool(scenarios["uv_sensitivity"].any()) if uv is None else uv
     also = {"temperature": temperature, "sea_ice": ice_threshold is not None, "uv": damage}
     return Needs(inputs, frozenset({*inputs, *(name for name, wanted in also.items() if wanted)}), damage)
 
 
 def _model(options: Options) -> tuple[Model, dict[str, Any], dict[str, xr.DataArray]]:
+    """Return the model, the other keywords, and those parameters of the model that are arrays."""
     check_names(options)
     return model_parameters.settle(
         models.get(DEFAULT_MODEL if options.get("model") is None else options["model"]), options
@@ -182,22 +178,13 @@ def _model(options: Options) -> tuple[Model, dict[str, Any], dict[str, xr.DataAr
 
 
 def _prepared(law: Law, cells: Mapping[Hashable, int]) -> LawCode:
-    """Compile it now, so that a fault shows where the run is asked for."""
+    """Compile a law now, so that a fault in it shows on the line that asks for the run."""
     from krillgrid.kernels.law.compiler import entries_of
 
-    for name in law.state.keys() & {
-        *TOTALS,
-        *DAILY,
-        *POPULATION,
-        *RESERVED,
-        *cells,
-        "date",
-        "time",
-        "state",
-        "row",
-    }:
+    taken = {*TOTALS, *DAILY, *POPULATION, *RESERVED, *cells, "date", "time", "state", "row"}
+    if clashes := sorted(taken.intersection(law.state), key=str):
         raise InputError(
-            f"The law {type(law).__name__} has a state {name!r}, a name that results use. Rename it."
+            f"The law {type(law).__name__} has a state {clashes[0]!r}, a name that results use. Rename it."
         )
     code = code_of(law)
     entries_of(code)
@@ -226,7 +213,10 @@ def _ice_threshold(given: object, model: Model) -> float | None:
 
 
 def _age_dim(settings: Mapping[str, xr.DataArray], forcing: Mapping[str, xr.DataArray]) -> str | None:
-    """The axis along which predation changes with age. An `age` that other inputs share lists cases."""
+    """Return the dimension along which natural mortality changes within a life, if there is one.
+
+    An `age` that other inputs share, or that is labelled with text, lists separate cases.
+    """
     dims = settings["natural_mortality"].dims
     others = [field for name, field in {**forcing, **settings}.items() if name != "natural_mortality"]
     if AGE_MONTH in dims:
@@ -238,7 +228,7 @@ def _age_dim(settings: Mapping[str, xr.DataArray], forcing: Mapping[str, xr.Data
 
 
 def _check_values(settings: Mapping[str, xr.DataArray], model: Model, varied: Mapping[str, object]) -> None:
-    """Those that are in memory. Each block checks the rest."""
+    """Refuse impossible settings that are in memory. Each block checks the lazy ones."""
     for name, array in settings.items():
         if array.chunks is not None or (
             name == "recruit_length" and {"min_length", "max_length"} & set(varied)

@@ -1,4 +1,8 @@
-"""Runs that can be computed, but are unlikely to be what the user meant."""
+"""The warnings of a run that can be computed, but is unlikely to be what the user meant.
+
+Each ``on_`` function yields messages, which `make_plan` gives to `errors.warn`. The blocks warn of what
+only computing can show.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -67,6 +71,7 @@ def found(what: int, model: Model) -> str:
 def on_growth(
     model: Model, inputs: Inputs, fields: Mapping[str, xr.DataArray], options: Mapping[str, Any], longest: int
 ) -> Iterator[str]:
+    """Warn of a model that is used outside the conditions of its fit, and of doubtful recruits."""
     ds, fitted = inputs.dataset, model.fitted
     if fitted and fitted.summer_only and longest > 365 and _is_raw(inputs):
         yield (
@@ -95,7 +100,7 @@ def on_growth(
 
 
 def lack_of_depth(temperature: xr.DataArray | None, model: Model) -> str | None:
-    """In words, if the temperature's axis does not reach the deepest layer that the krill live in."""
+    """Say how the temperature falls short of the deepest layer that krill live in, if it does."""
     if temperature is None or is_staged(temperature):
         return None
     if "depth" not in temperature.dims:
@@ -106,6 +111,7 @@ def lack_of_depth(temperature: xr.DataArray | None, model: Model) -> str | None:
 
 
 def on_parameters(parameters: object, model: Model) -> Iterator[str]:
+    """Warn of draws that were fitted for another model."""
     owner = parameters.attrs.get("model") if isinstance(parameters, xr.Dataset) else None
     if owner and owner not in (model.name, model.based_on):
         yield (
@@ -115,7 +121,7 @@ def on_parameters(parameters: object, model: Model) -> Iterator[str]:
 
 
 def _is_raw(inputs: Inputs) -> bool:
-    """Chlorophyll as observed or modelled, and not numbers to try, a schedule or one typical year of it."""
+    """Tell whether food is observed or modelled chlorophyll, and not a number, a schedule or a mean year."""
     food = inputs.fields.get("food")
     if food is None or AGE_MONTH in food.dims:
         return False
@@ -123,7 +129,7 @@ def _is_raw(inputs: Inputs) -> bool:
 
 
 def _on_recruits(model: Model, ds: xr.Dataset, fields: Mapping[str, xr.DataArray]) -> Iterator[str]:
-    """A default length belongs to the default age that stands beside it."""
+    """Warn if the age of recruits was changed, while their length is still the default for another age."""
     length, age = fields["recruit_length"], fields["recruit_age"]
     if length.chunks is not None or np.isinf(length.values).any():
         return
@@ -147,8 +153,9 @@ def _on_recruits(model: Model, ds: xr.Dataset, fields: Mapping[str, xr.DataArray
 
 
 def on_mortality(settings: Mapping[str, xr.DataArray], age_dim: str | None) -> Iterator[str]:
+    """Warn of a mortality that looks like a daily rate, or like a curve by age that is run as cases."""
     mortality = settings["natural_mortality"]
-    # One that has units is meant as it is.
+    # A mortality that states its units is meant as it is.
     if mortality.chunks is None and "units" not in mortality.attrs and looks_daily(mortality.values):
         highest = float(mortality.max())
         yield (
@@ -165,6 +172,7 @@ def on_mortality(settings: Mapping[str, xr.DataArray], age_dim: str | None) -> I
 
 
 def on_law(law: LawCode) -> Iterator[str]:
+    """Warn of a law whose `gives_mass` disagrees with what its step does."""
     weighs = sets_mass(law.step)
     if law.gives_mass and not weighs:
         yield (
@@ -179,7 +187,7 @@ def on_law(law: LawCode) -> Iterator[str]:
 
 
 def on_missing_months(axes: Mapping[str, TimeAxis], schedule: Schedule) -> Iterator[str]:
-    """Of months that no step touches, and that nothing can so be filled in for."""
+    """Warn of calendar months with no data in any year, since their gaps cannot be filled."""
     for name, axis in axes.items():
         if axis.dim is None or name not in SERIES or SERIES[name].unfilled != "nan":
             continue
@@ -198,7 +206,7 @@ def on_missing_months(axes: Mapping[str, TimeAxis], schedule: Schedule) -> Itera
 
 
 def on_missing_steps(axes: Mapping[str, TimeAxis], schedule: Schedule, fills_food: bool) -> Iterator[str]:
-    """Of absent files, which shows without reading any value. `schedule` has the lives that run."""
+    """Warn of cohorts that live mostly in a gap of the time axis, as when files are missing."""
     for name, axis in axes.items():
         if not axis.dated or name in ("uv", "sea") or (name == "food" and not fills_food):
             continue

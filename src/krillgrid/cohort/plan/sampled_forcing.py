@@ -14,13 +14,15 @@ from krillgrid.quantities import SERIES
 
 
 class _SampledAxis(TimeAxis):
+    """The time axis of forcing that was sampled along tracks."""
+
     def month_days(self, within: tuple[int, int] | None = None) -> Floats:
-        """None: the other days of a track are of other places, and cannot stand in for a gap."""
+        """Give no step any weight: the other days of a track are of other places, and cannot fill a gap."""
         return np.zeros((self.start.size, 12))
 
 
 def on_tracks(plan: Plan) -> Plan:
-    """The plan with each gap and each day on land treated as it is in the cell that it came from."""
+    """Return the plan with each gap and each day on land treated as in the cell that it came from."""
     sampled = _sampled(plan)
     if not sampled:
         return plan
@@ -48,7 +50,7 @@ def on_tracks(plan: Plan) -> Plan:
 
 
 def with_filled_days(plan: Plan, filled: xr.Variable) -> xr.Variable:
-    """The kernel's share of filled days, which cannot count those that were filled before the run."""
+    """Add the days that were filled before sampling to the kernel's share of filled days."""
     flagged = []
     for name in _sampled(plan):
         if (flags := _flags(plan, name)) is None or (name == "food" and not plan.setup.fills_food):
@@ -63,6 +65,7 @@ def with_filled_days(plan: Plan, filled: xr.Variable) -> xr.Variable:
 
 
 def _sampled(plan: Plan) -> list[str]:
+    """Return the names of the series that were sampled along tracks."""
     if "track_start" not in plan.fields:
         return []
     names = (name for name in plan.axes if name in SERIES and plan.axes[name].dated)
@@ -70,7 +73,7 @@ def _sampled(plan: Plan) -> list[str]:
 
 
 def _flags(plan: Plan, name: str) -> xr.Variable | None:
-    """On the plan's own cells. They may be in the dataset, or have been left behind by a selection."""
+    """Return a series' flags of gaps on the plan's cells, or None if a selection has dropped them."""
     ds, field = plan.dataset, plan.fields[name]
     for label in (field.attrs.get("ancillary_variables"), gap_name(field.name)):
         if label in ds.data_vars and set(ds[label].dims) <= {"time", *plan.cells}:
@@ -81,7 +84,7 @@ def _flags(plan: Plan, name: str) -> xr.Variable | None:
 
 
 def _share_of_life(plan: Plan, flagged: list[xr.Variable]) -> Any:
-    """Of the days on which any of the flags is set, by cohort and cell."""
+    """Return the share of each life on which any of the flags is set, by cohort and cell."""
     begin, end = plan.life_spans()
     day = xr.Variable("time", time_axis(plan.dataset["time"]).start)
     flags: Any = flagged[0]

@@ -33,9 +33,9 @@ _ACTS_ON = {"warming": "temperature", "food_change": "food"}
 def scenario_fields(
     table: xr.Dataset, read: Collection[str] = tuple(_ACTS_ON.values())
 ) -> tuple[dict[str, xr.DataArray], Integers]:
-    """Each factor's fields as the layers of one array; and on (factor, scenario), the layer, or −1.
+    """Return each factor's fields as the layers of one array, and the layer of each (factor, scenario).
 
-    A change in something that the run does not `read` is left out.
+    The layer is −1 where the factor is a number. A change in what the run does not `read` is left out.
     """
     fields, layers = {}, np.full((len(FIELDS), table.sizes["scenario"]), -1)
     for row, (name, field) in enumerate(FIELDS.items()):
@@ -61,6 +61,7 @@ def scenario_fields(
 
 
 def idle_changes(table: xr.Dataset, read: Collection[str], model: str) -> Iterator[str]:
+    """Yield a warning for each factor that changes forcing which the model does not read."""
     for name, changed in _ACTS_ON.items():
         if changed not in read and (table[name] != 0).any():
             yield f"{name} has no effect on {model}, which reads no {changed}. Choose a model that does."
@@ -77,6 +78,7 @@ def _standardized(name: str, field: xr.DataArray) -> xr.DataArray:
 
 
 def check_against(table: xr.Dataset, fields: Mapping[str, xr.DataArray], cells: Collection[Hashable]) -> None:
+    """Refuse a field that the run's food cannot take, and warn of a list that looks like a field."""
     change = fields.get(FIELDS["food_change"])
     if change is not None and AGE_MONTH in fields["food"].dims and time_axis(change).dim is not None:
         raise InputError(

@@ -102,6 +102,7 @@ def scenarios(
 
 
 def _is_field(given: object) -> bool:
+    """Tell whether an array varies over places or seasons, and so is not a list of scenarios."""
     if not isinstance(given, xr.DataArray) or not given.ndim:
         return False
     names = {*given.dims, *(name for name, coord in given.coords.items() if coord.ndim)}
@@ -113,7 +114,7 @@ def _is_list(given: Any) -> bool:
 
 
 def _levels(name: str, given: Any, fields: dict[str, xr.DataArray]) -> dict[str, float]:
-    """Each value under its text. A field is NaN there, and is added to `fields`."""
+    """Return the values of one factor by label. A field has the value NaN, and is added to `fields`."""
     given = [given] if name in FIELDS and _is_field(given) else given
     if isinstance(given, Sized) and not isinstance(given, np.ndarray | xr.DataArray):
         _few_enough({name: given})
@@ -150,6 +151,7 @@ def _levels(name: str, given: Any, fields: dict[str, xr.DataArray]) -> dict[str,
 
 
 def _few_enough(levels: Mapping[str, Counted]) -> list[Counted]:
+    """Return the levels of each factor, unless they would make too many scenarios."""
     if (count := math.prod(map(len, levels.values()))) > MOST_SCENARIOS:
         sizes = " × ".join(f"{len(each):,} of {name}" for name, each in levels.items() if len(each) > 1)
         raise InputError(
@@ -164,6 +166,7 @@ def _text(value: float) -> str:
 
 
 def _checked(name: str, given: Any) -> Floats:
+    """Return a factor's values as a list of floats, and refuse those outside its limits."""
     try:
         values: Floats = np.atleast_1d(np.asarray(given, dtype=float)) + 0.0
     except (TypeError, ValueError):
@@ -180,7 +183,7 @@ def _checked(name: str, given: Any) -> Floats:
 
 
 def scenario_table(given: xr.Dataset | xr.DataArray | None) -> xr.Dataset:
-    """The checked coordinates of what a user gave as ``scenarios=``."""
+    """Check what a user gave as ``scenarios=``, and return its coordinates."""
     if given is None:
         return scenarios()
     if not isinstance(given, xr.Dataset | xr.DataArray) or not {"scenario", *FACTORS} <= set(given.coords):
@@ -216,7 +219,7 @@ def scenario_table(given: xr.Dataset | xr.DataArray | None) -> xr.Dataset:
 
 
 def level_of(table: xr.Dataset, name: str) -> Any:
-    """What to give `scenarios` to get a factor as it is in a table of one scenario."""
+    """Return what to give `scenarios` to get a factor as it is in a table of one scenario."""
     if not table[name].isnull().item():
         return table[name].item()
     text = table[FIELDS[name]].item()

@@ -27,18 +27,19 @@ TIMING = ("start", "start_month", "recruit_age", "days", "max_age", *TRACK)
 
 
 def day_of_year(name: str, text: object) -> int:
-    """From 0, for a day written ``"MM-DD"``."""
+    """Return the day of the year, counted from 0, of a date written ``"MM-DD"``."""
     if match := re.fullmatch(r"(\d\d?)-(\d\d?)", text.strip() if isinstance(text, str) else ""):
         month, day = int(match[1]), int(match[2])
         if 1 <= month <= 12 and 1 <= day <= MONTH_DAYS[month - 1]:
             return int(first_day(month - 1)) + day - 1
     raise InputError(
         f'{name} is {text!r:.40}; give the month and day as "MM-DD", such as "11-01", in a year without '
-        f"29 February.{' Years are chosen with cohorts=.' * (name == 'start')}"
+        f"29 February.{' Years are chosen with cohorts=.' if name == 'start' else ''}"
     )
 
 
 def whole_months(years: Any) -> Any:
+    """Tell which ages in years are a whole number of months."""
     return np.abs(12 * years - np.round(12 * years)) <= 1e-3
 
 
@@ -48,7 +49,7 @@ def _month_and_day(day: Integers) -> tuple[Integers, Integers]:
 
 
 def _months_later(day: Integers, months: Floats) -> Integers:
-    """The same day of the month, or the last of a shorter one."""
+    """Return the same day of a later month, or the last day if that month is shorter."""
     month, within = _month_and_day(day)
     month = month + np.round(months).astype(np.int64)
     return np.asarray(first_day(month) + np.minimum(within, MONTH_DAYS[month % 12] - 1))
@@ -67,7 +68,10 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, year: Any, timing: Mapping[str, Any], whole_tracks: bool) -> "Schedule":
-        """With `whole_tracks`, a life is as long as its track, unless it reaches its greatest age first."""
+        """Work out the lives that begin in each year, from the settings named in `TIMING`.
+
+        With `whole_tracks`, a life is as long as its track, unless it reaches its greatest age first.
+        """
         year, *values = np.broadcast_arrays(year, *timing.values())
         known = np.asarray(~np.isnan(values).any(axis=0))
         given = {name: np.where(known, value, 0) for name, value in zip(timing, values, strict=True)}
@@ -80,6 +84,7 @@ class Schedule(NamedTuple):
             begin = whole["track_start"]
             known &= begin // 365 == year
         age = given["recruit_age"]
+        # Ages in whole months follow the calendar, so that birthdays fall on the same day of the month.
         by_days = begin - np.floor(365 * age + 1e-6).astype(np.int64)
         birth = np.where(whole_months(age), _months_later(begin, -12 * age), by_days)
         if "days" in given:
@@ -99,18 +104,18 @@ class Schedule(NamedTuple):
         return Schedule(*(part[index] for part in self))
 
     def fits(self, record: Span | None, whole: bool = True) -> Flags:
-        """Whether each life lies in the record, or, if not `whole`, begins in it."""
+        """Tell whether each life lies in the record or, without `whole`, at least begins in it."""
         if record is None:
             return self.known
         ends_in_it = self.end <= record[1] if whole else self.begin < record[1]
         return self.known & (self.begin >= record[0]) & ends_in_it
 
     def birthday(self) -> tuple[Integers, Integers]:
-        """The month number of birth, and the day of that month from 0."""
+        """Return the month number of birth, and the day of that month counted from 0."""
         return _month_and_day(self.birth)
 
     def months_of_age(self) -> Span:
-        """The first month of age that any life meets, from 0, and the one after the last."""
+        """Return the first month of age that any life meets, from 0, and the month after the last."""
         born, birthday = self.birthday()
         first, last = (
             (month - born - (day < birthday))[self.known]
@@ -119,14 +124,14 @@ class Schedule(NamedTuple):
         return int(first.min()), int(last.max()) + 1
 
     def every_age(self, record: Span | None) -> Span:
-        """The days on which all living krill belong to these consecutive cohorts of one schedule."""
+        """Return the span of days on which these consecutive cohorts make up all living krill."""
         begin, end = (days[self.fits(record, whole=False)] for days in (self.begin, self.end))
         stop = int(begin[-1] + 365)
         return int(max(end[0] - 365, begin[0])), stop if record is None else min(stop, record[1])
 
 
 def schedules(timing: Mapping[str, xr.DataArray], years: Integers, whole_tracks: bool) -> Schedule:
-    """On (cohort, distinct schedule). Arrays by cohort must already be on `years`."""
+    """Return the lives on (cohort, distinct schedule). Arrays by cohort must already be on `years`."""
     arrays = xr.broadcast(
         *(array.reset_coords(drop=True).drop_vars(array.indexes) for array in timing.values())
     )
@@ -145,14 +150,16 @@ def schedules(timing: Mapping[str, xr.DataArray], years: Integers, whole_tracks:
 
 
 def distinct_columns(table: Floats) -> tuple[Floats, Indices]:
-    """The distinct slices along the last axis of a table without −∞, and which each one is."""
+    """Return the distinct slices along the last axis, and the index of each slice among them."""
     if table.shape[-1] == 1:
         return table, np.zeros(1, np.intp)
+    # NaN does not equal itself, so −∞, which no setting has, stands in for it.
     distinct, which = np.unique(np.where(np.isnan(table), -np.inf, table), axis=-1, return_inverse=True)
     return np.where(np.isneginf(distinct), np.nan, distinct), which.ravel()
 
 
 def requested_years(cohorts: object) -> Integers:
+    """Return the keyword `cohorts` as distinct whole years."""
     try:
         years = np.atleast_1d(np.array(list(cohorts) if np.iterable(cohorts) else cohorts, dtype=float))
     except (TypeError, ValueError):
@@ -166,6 +173,7 @@ def requested_years(cohorts: object) -> Integers:
 def no_fit_error(
     schedule: Schedule, timing: Mapping[str, object], record: Span | None, years: Integers | None
 ) -> InputError:
+    """Return the error that says why no cohort fits the forcing."""
     if "track_start" in timing:
         return InputError(
             "No track is under way, inside the forcing, on a day on which a cohort starts. Leave start, "
@@ -193,6 +201,7 @@ def no_fit_error(
 
 
 def common_record(axes: dict[str, TimeAxis]) -> Span | None:
+    """Return the span of days that all dated forcing covers, or None if none is dated."""
     spans = {"the dataset" if name == "sea" else name: a.span for name, a in axes.items() if a.dated}
     if not spans:
         return None
@@ -212,6 +221,7 @@ def choose_cohorts(
     whole_lives: bool,
     whole_tracks: bool,
 ) -> tuple[Integers, Schedule]:
+    """Return the years to run and their lives: those asked for, or else all that fit the record."""
     if cohorts is not None:
         years = requested_years(cohorts)
     elif record is None:
@@ -228,7 +238,7 @@ def choose_cohorts(
 
 
 def on_years(name: str, field: xr.DataArray, years: Integers) -> xr.DataArray:
-    """A cohort for which the array has no value gets NaN, as its result will."""
+    """Put an array by cohort on these years. A year that it lacks gets NaN, as its result will."""
     if "cohort" not in field.dims:
         return field
     labels = field.indexes.get("cohort")

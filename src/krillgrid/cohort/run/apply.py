@@ -20,11 +20,15 @@ from krillgrid.forcing.grid.layers import LAYER, layer_means, needed_levels
 from krillgrid.model_calendar import Span, dates
 from krillgrid.quantities import AGE_MONTH
 
+# Biomass is summed over cohorts inside a block, which therefore gets them as a core dimension.
 _SUMMED = "_cohorts"
 
 
 def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = None) -> xr.Dataset:
-    """Result variables by age, or by date on the model days of a `window`: a span, or an array that rises."""
+    """Compute the `outputs` of a plan, lazily if any of its inputs is lazy.
+
+    Daily outputs are by age, or by date if there is a `window` of model days: a span, or an array that rises.
+    """
     on = np.arange(*window) if isinstance(window, tuple) else window
     summed = "biomass" in outputs
     totals = tuple(name for name in outputs if name in TOTALS)
@@ -51,7 +55,7 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
             continue
         block = CohortBlock(plan.setup, names, rows, on, tuple(inputs), len(plan.cells))
         meta = np.empty((0,) * (2 + len(plan.cells) + len(added)))
-        sizes_and_meta = {"output_sizes": added, "meta": (meta,) * len(names) if names[1:] else meta}
+        sizes_and_meta = {"output_sizes": added, "meta": (meta,) * len(names) if len(names) > 1 else meta}
         with warnings.catch_warnings():
             # dask takes it for an accident that cohorts and scenarios multiply the forcing's chunks.
             warnings.filterwarnings("ignore", "Increasing number of chunks")
@@ -63,7 +67,7 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
                 dask="parallelized",
                 dask_gufunc_kwargs=sizes_and_meta,
             )
-        for name, variable in zip(names, variables if names[1:] else [variables], strict=True):
+        for name, variable in zip(names, variables if len(names) > 1 else [variables], strict=True):
             variable = variable.transpose("cohort", *added, "scenario", *plan.cells)
             results[name] = variable.isel(cohort=0) if summed else variable
             results[name].attrs = attributes(name, plan.state)
@@ -81,7 +85,7 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
 
 
 def _forcing_copies(plan: Plan) -> int:
-    """How many values the kernel's own copy of the forcing can have."""
+    """Return the most values that the kernel's own copy of the forcing can hold."""
     layers = plan.model.migration.layers
     return sum(needed_levels(plan.fields[name], layers).size for name in plan.axes)
 
@@ -91,7 +95,7 @@ def _is_core(dim: Hashable, plan: Plan) -> bool:
 
 
 def _inputs(plan: Plan, summed: bool) -> dict[str, xr.Variable]:
-    """Bare variables, ordered so that ``apply_ufunc`` lays its axes out as (cohort, scenario, *cells)."""
+    """Return bare variables, ordered so that ``apply_ufunc`` has the axes (cohort, scenario, *cells)."""
     years = xr.Variable("cohort", plan.years)
     inputs: dict[str, xr.Variable] = {
         "cohort": years,
@@ -124,6 +128,7 @@ def _renamed(variable: xr.Variable, names: dict[Hashable, str]) -> xr.Variable:
 
 
 def _chunked(inputs: dict[str, xr.Variable], plan: Plan, rows: int, summed: bool) -> dict[str, xr.Variable]:
+    """Rechunk the inputs into blocks that hold whole records, and whose results are of a good size."""
     given = dict(plan.cells)
     for variable in reversed(inputs.values()):
         given |= {dim: max(sizes) for dim, sizes in variable.chunksizes.items() if dim in given}

@@ -8,7 +8,7 @@ from krillgrid.model_calendar import dates, time_axis
 
 
 def dates_and_places(plan: Plan, rows: int) -> dict[str, xr.Variable]:
-    """Coordinates on (cohort, day) and the cells along which they vary. They are missing outside a life."""
+    """Return `date`, and for tracks `lat` and `lon`, on (cohort, day, ...) and missing outside a life."""
     begin, end = plan.life_spans()
     days = (begin + xr.Variable("day", np.arange(rows))).transpose("cohort", "day", ...)
     living = (days < end).transpose(*days.dims).values
