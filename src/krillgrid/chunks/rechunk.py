@@ -21,11 +21,11 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Indices
+from krillgrid.chunks.dask_internals import graph_of, with_layer
 from krillgrid.chunks.memory import free_memory
 from krillgrid.files.location import Location, read_range
 from krillgrid.progress import cluster_client
@@ -156,14 +156,6 @@ class Move:
         return result
 
 
-class Regrouping(MaterializedLayer):
-    """The last layer of a rechunked array, by which ``save`` finds the move to take through files."""
-
-    def __init__(self, tasks: dict[Any, Any], move: Move) -> None:
-        super().__init__(tasks)
-        self.move = move
-
-
 def regroup(data: Any, sizes: Sequence[int]) -> Any:
     """Rechunk a dask array to blocks of the given sizes, where -1 is a whole axis."""
     chunks = da.core.normalize_chunks(tuple(sizes), data.shape)
@@ -184,9 +176,9 @@ def regroup(data: Any, sizes: Sequence[int]) -> Any:
         *(move.nbytes / 1e6, data.npartitions, data.chunksize, prod(map(len, chunks))),
         *(tuple(map(max, chunks)), route),
     )
-    layers = {**data.dask.layers, **below.dask.layers, move.name: Regrouping(tasks, move)}
-    needs = {**data.dask.dependencies, **below.dask.dependencies, move.name: {below.name}}
-    return da.Array(HighLevelGraph(layers, needs), move.name, chunks, meta=data._meta)
+    # The tag lets save() find the move, and take it through files in its store.
+    graph = with_layer(graph_of(data, below), move.name, tasks, [below.name], tag=move)
+    return da.Array(graph, move.name, chunks, dtype=data.dtype)
 
 
 def _tasks(move: Move, *, spills: bool) -> dict[Any, Any]:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
 from krillgrid.chunks import rechunk
-from krillgrid.chunks.rechunk import Index, Move, Piece, Regrouping
+from krillgrid.chunks.dask_internals import tags_in, with_layer
+from krillgrid.chunks.rechunk import Index, Move, Piece
 from krillgrid.files.location import Location
 
 SHELF = "shelf-"  # A shelf's dask key is this and its move's name.
@@ -52,19 +52,14 @@ class Shelf:
         return self.folder.read_ranges([(self.key(index), start, stop) for index, start, stop in pieces])
 
 
-def large_moves(graph: HighLevelGraph) -> list[Move]:
-    """Return the moves in a graph that are too large to make in memory."""
-    moves = (layer.move for layer in graph.layers.values() if isinstance(layer, Regrouping))
-    return [move for move in moves if move.held_bytes > rechunk.MEMORY_BYTES]
-
-
 class Scratch:
     """A graph whose large rechunkings start from files. `rounds` lists the files to write first."""
 
-    def __init__(self, graph: HighLevelGraph, folder: Location) -> None:
+    def __init__(self, graph: Any, folder: Location) -> None:
         self.folder, self.shelves = folder, {}
-        layers, needs = dict(graph.layers), dict(graph.dependencies)
-        for whole in large_moves(graph):
+        for whole in tags_in(graph):
+            if whole.held_bytes <= rechunk.MEMORY_BYTES:
+                continue
             passes = whole.passes(rechunk.PIECE_BYTES if folder.is_local else _REMOTE_PIECE_BYTES)
             _log.info(
                 "%.3g MB is regrouped through %s in %d pass(es).", whole.nbytes / 1e6, folder, len(passes)
@@ -72,10 +67,9 @@ class Scratch:
             for move in passes:
                 shelf, held = Shelf(move, folder), TaskRef(SHELF + move.name)
                 tasks = {(move.name, *i): Task((move.name, *i), Shelf.get, held, i) for i in move.targets()}
-                layers[move.name] = MaterializedLayer({held.key: DataNode(held.key, shelf), **tasks})
-                needs[move.name] = set()
+                graph = with_layer(graph, move.name, {held.key: DataNode(held.key, shelf), **tasks}, [])
                 self.shelves[move.name] = shelf
-        self.graph = HighLevelGraph(layers, needs)
+        self.graph = graph
 
     def rounds(self, keys: Iterable[Any]) -> list[list[tuple[Shelf, Index]]]:
         """Return the files that `keys` need and are absent, in rounds that need only earlier ones."""

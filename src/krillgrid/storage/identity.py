@@ -76,7 +76,7 @@ def spot_check(plan: SavePlan, store: Location, written: dict[str, int]) -> str 
     stored = zarr.open_array(zarr_store(store), path=array.name, mode="r", zarr_format=array.zarr_format)[
         window
     ]
-    scratch = Scratch(array.data.dask, store / SCRATCH)
+    scratch = Scratch(plan.graph, store / SCRATCH)
     if scratch.rounds([(array.data.name, *index)]):
         return None  # One block would cost a pass over the whole archive.
     data = da.Array(scratch.graph, array.data.name, array.data.chunks, dtype=array.data.dtype)  # type: ignore[no-untyped-call]

@@ -128,6 +128,8 @@ def _write_file(dataset: xr.Dataset, plan: SavePlan, path: str, label: str, show
     import dask
     from dask.callbacks import Callback
 
+    from krillgrid.chunks.dask_internals import is_store_task
+
     dataset = dataset.copy()
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
@@ -146,7 +148,7 @@ def _write_file(dataset: xr.Dataset, plan: SavePlan, path: str, label: str, show
             encoding[array.name]["dtype"] = array.dtype
 
     def after_task(key: Any, *_: Any) -> None:
-        if isinstance(key, tuple) and "store-map" in str(key[0]):
+        if is_store_task(key):
             advance()
 
     total = sum(array.data.npartitions for array in plan.arrays)

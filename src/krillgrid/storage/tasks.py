@@ -19,11 +19,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags
+from krillgrid.chunks.dask_internals import leading_to, with_layer
 from krillgrid.chunks.rechunk import Index, temporary_folder
 from krillgrid.chunks.scratch import SHELF, Scratch, Shelf
 from krillgrid.files.location import Location
@@ -113,10 +113,8 @@ def write_shards(
         tasks: dict[Any, Any] = {(name, i): Task((name, i), *job) for i, job in enumerate(jobs)}
         refs: list[Any] = [part.key for job in jobs for part in job if isinstance(part, TaskRef)]
         needs = {key[0] if isinstance(key, tuple) else key.removeprefix(SHELF) for key in refs}
-        graph = HighLevelGraph(
-            {**scratch.graph.layers, name: tasks}, {**scratch.graph.dependencies, name: needs}
-        )
-        writes = da.Array(graph.cull_layers([name]), name, chunks=((1,) * len(tasks),), dtype=bool)
+        graph = leading_to(with_layer(scratch.graph, name, tasks, needs), name)
+        writes = da.Array(graph, name, chunks=((1,) * len(tasks),), dtype=bool)
         with progress_bar(label, total, total - len(tasks), show) as advance:
             if client is None:
                 _run_here(writes, token, advance, scheduler=None if plan.is_lazy else "threads")

@@ -47,9 +47,9 @@ class SavePlan:
 
     @property
     def graph(self) -> Any:
-        from dask.highlevelgraph import HighLevelGraph
+        from krillgrid.chunks.dask_internals import graph_of
 
-        return HighLevelGraph.merge(*(array.data.dask for array in self.arrays))
+        return graph_of(*(array.data for array in self.arrays))
 
 
 def plan_for(dataset: xr.Dataset, dtype: np.dtype[Any] | None, zarr_format: ZarrFormat) -> SavePlan:

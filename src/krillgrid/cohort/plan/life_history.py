@@ -74,13 +74,10 @@ def _unwrapped(array: xr.DataArray) -> xr.DataArray:
     """Take back into memory a few values that .chunk() merely wrapped, which needs no task."""
     if array.chunks is None or array.size > FEW_VALUES:
         return array
-    graph = dict(array.data.__dask_graph__())
-    if not all(isinstance(block, np.ndarray) for block in graph.values()):
-        return array
-    blocks = np.empty(array.data.numblocks, object)
-    for index in np.ndindex(blocks.shape):
-        blocks[index] = graph[(array.data.name, *index)]
-    return array.copy(deep=False, data=np.block(blocks.tolist()))
+    from krillgrid.chunks.dask_internals import wrapped_values
+
+    values = wrapped_values(array.data)
+    return array if values is None else array.copy(deep=False, data=values)
 
 
 def _season(options: Mapping[str, Any]) -> dict[str, xr.DataArray]:
