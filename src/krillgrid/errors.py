@@ -14,6 +14,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the cure."""
 
 
+class UnreadableStoreError(InputError):
+    """A store that was opened has gone, or has lost a part. Unlike other bad input, it may come back."""
+
+
 class KrillgridWarning(UserWarning):
     """Something was assumed, left out or not reached, and the user should know."""
 

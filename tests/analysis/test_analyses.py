@@ -142,3 +142,12 @@ def test_transport_in_the_mean_year_holds_for_any_cohort():
 def test_mistakes_are_named(call, message):
     with pytest.raises(kg.InputError, match=message):
         call()
+
+
+def test_transport_takes_ages_that_are_a_year_apart_only_to_within_rounding():
+    ages, life = xr.DataArray([1 / 12, 13 / 12], {"region": DS.region.values}), {"food": 0.4}
+    got = DS.krill.transported_recruits(*DS.region.values, recruit_age=ages, recruit_length=4, **life)
+    young = DS.isel(region=0).krill.grow(recruit_age=1 / 12, recruit_length=4, cohorts=1980, **life)
+    arrival = young.length.sel(day=366).item()
+    expected = GEORGIA.krill.bpr(recruit_age=13 / 12, recruit_length=arrival, cohorts=1981, **life)
+    assert got.sel(cohort=1981).item() == pytest.approx(expected.item())

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from expected_warnings import RAW_CHLOROPHYLL
 from oceans import sea
 
@@ -48,3 +49,14 @@ def test_a_dict_labels_its_models_and_does_not_name_them():
     result = ds.krill.compare_models(own, **season)
     for label, model in own.items():
         np.testing.assert_array_equal(result.bpr.sel(model=label), ds.krill.bpr(model=model, **season))
+
+
+@RAW_CHLOROPHYLL
+def test_a_model_that_reads_no_dated_forcing_gets_the_years_of_the_others():
+    time = xr.date_range("2000-01-01", periods=120, freq="MS")
+    ocean = xr.Dataset({"temperature": 2.0, "food": ("time", np.full(120, 0.6))}, {"time": time})
+    names = ["richerson2018-superba", "richerson2018-macrura-2"]
+    total = ocean.krill.compare_models(names).total.sel(model=names[1])
+    expected = sum(ocean.krill.bpr(model=name, cohorts=2001).item() for name in names)
+    assert total.cohort[0] == 2000
+    np.testing.assert_allclose(total, expected)

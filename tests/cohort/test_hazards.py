@@ -14,6 +14,7 @@ pytestmark = RAW_CHLOROPHYLL
 
 DS = monthly_forcing(years=5, cells=2)
 BY_AGE = xr.DataArray([[3, 30], [1, 0.5], [0.6, 0.7]], {"age": [0, 1, 2.5], "cell": [0, 1]})
+BY_AGE.age.attrs["units"] = "years"
 
 
 @pytest.mark.parametrize("model", ["wiedenmann2008", "tarling2006", "atkinson2006", "fach2002"])
@@ -101,11 +102,30 @@ def test_fishing_for_an_array_of_targets_reads_the_forcing_once():
         ({"selectivity": 0.5}, "a length in mm"),
         ({"selectivity": {30: 0, 40: 100}}, "shares from 0 to 1"),
         ({"selectivity": [30, 40]}, "a dict such as"),
-        ({"natural_mortality": xr.DataArray([1, 2], dims="age")}, "needs a coordinate 'age'"),
-        ({"natural_mortality": xr.DataArray([1, 2], {"age": [1, 2]})}, "from the recruits' age, 0"),
+        ({"natural_mortality": xr.DataArray([1, 2], dims="age_month")}, "needs a coordinate 'age_month'"),
+        ({"natural_mortality": xr.DataArray([1, 2], {"age_month": [13, 25]})}, "from the recruits' age, 1"),
         ({"natural_mortality": xr.DataArray([1, -2], {"age": [0, 2]})}, "holds -2"),
     ],
 )
 def test_bad_hazards_are_refused(options, message):
     with pytest.raises(kg.InputError, match=message):
         constant(0.5).krill.bpr(food=0.5, **options)
+
+
+@pytest.mark.parametrize(
+    "labels", [[5, 6, 7], [2, 1, 0], [0, 0.3, 0.7], None, ("age", [1, 2, 3], {"units": "kg"})]
+)
+def test_ages_that_cannot_be_those_of_a_life_are_separate_runs(labels):
+    sweep = xr.DataArray([0.6, 0.8, 1.0], None if labels is None else {"age": labels}, "age")
+    with pytest.warns(kg.KrillgridWarning, match="each of its values makes a run of its own"):
+        got = constant(0.5).krill.bpr(food=0.5, natural_mortality=sweep)
+    assert got.values.ravel().round(3).tolist() == [641.138, 487.267, 361.922]
+
+
+def test_ages_that_could_be_either_are_those_of_a_life_and_are_warned_of():
+    mortality = xr.DataArray([0.6, 0.8, 1.0], {"age": [0, 1, 2]})
+    with pytest.warns(kg.KrillgridWarning, match="taken to change with age"):
+        got = constant(0.5).krill.survival(natural_mortality=mortality)
+    assert got.sel(day=3 * 365 + 1).item() == pytest.approx(np.exp(-2.4))
+    mortality.age.attrs["units"] = "years"
+    xr.testing.assert_equal(constant(0.5).krill.survival(natural_mortality=mortality), got)

@@ -76,10 +76,10 @@ def test_an_array_of_values_is_still_a_list():
         ({"food_change": RICHER - 1}, "proportions"),
         ({"food_change": RICHER.assign_attrs(units="mg m-3")}, "cannot be converted"),
         ({"fishing_mortality": WARMER}, "only warming and food_change"),
-        ({"fishing_mortality": range(10**9)}, "1,000,000,000 scenarios.*limit is 100,000"),
+        ({"fishing_mortality": range(10**9)}, "1,000,000,000 scenarios.*limit is"),
         (
             {name: np.arange(1000) / 1000 for name in ("warming", "food_change", "uv_change")},
-            "limit is 100,000",
+            "limit is .* half of the free memory",
         ),
     ],
 )
@@ -108,3 +108,34 @@ def test_fields_by_month_and_by_date_are_refused_with_a_cure_that_works():
     assert_allclose(
         both.isel(scenario=[0]), DS.krill.bpr(scenarios=kg.scenarios(warming=[WARMER]), **options)
     )
+
+
+def test_more_than_a_hundred_thousand_scenarios_run_as_in_the_first_release():
+    assert kg.scenarios(warming=np.arange(317) / 100, food_change=np.arange(317)).sizes["scenario"] == 317**2
+
+
+WHOLE = monthly_forcing(years=4)
+
+
+@pytest.mark.parametrize("dim", ["time", "date"])
+def test_warming_on_dates_is_one_field(dim):
+    trend = xr.DataArray(np.linspace(0, 2, WHOLE.sizes["time"]), {"time": WHOLE.time.values})
+    got = WHOLE.krill.bpr(scenarios=kg.scenarios(warming=trend.rename(time=dim)), food=0.5, max_age=3)
+    expected = WHOLE.assign(temperature=WHOLE.temperature + trend).krill.bpr(food=0.5, max_age=3)
+    np.testing.assert_allclose(got, expected, rtol=1e-12)
+
+
+def test_warming_on_dates_years_apart_stays_a_list_and_its_advice_gives_a_field():
+    yearly = xr.DataArray(np.arange(9) / 4, {"time": xr.date_range("2000", periods=9, freq="YS")})
+    with pytest.warns(kg.KrillgridWarning, match="each of its values is a scenario for all dates"):
+        assert (
+            WHOLE.krill.bpr(scenarios=kg.scenarios(warming=yearly), food=0.5, max_age=3).sizes["scenario"]
+            == 9
+        )
+    got = WHOLE.krill.bpr(
+        scenarios=kg.scenarios(warming=yearly.resample(time="MS").ffill()), food=0.5, max_age=3
+    )
+    expected = WHOLE.assign(temperature=WHOLE.temperature + (WHOLE.time.dt.year - 2000) / 4).krill.bpr(
+        food=0.5, max_age=3
+    )
+    np.testing.assert_allclose(got, expected, rtol=1e-12)

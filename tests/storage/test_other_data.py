@@ -145,3 +145,24 @@ os._exit(0)
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "run.nc"], capture_output=True, text=True)
     assert done.stdout.startswith("0 Writing")
     assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["run.zarr", "run.nc"])
+@pytest.mark.parametrize("change", [lambda old: old.rename("x"), lambda old: (2 * old).to_dataset(name="y")])
+def test_a_result_is_rewritten_from_itself(tmp_path, name, change):
+    result = sea().krill.bpr(food=0.5)
+    kg.save(result, tmp_path / name)
+    with kg.open_result(tmp_path / name) as old:
+        kg.save(change(old), tmp_path / name, overwrite=True)
+    with kg.open_result(tmp_path / name) as new:
+        xr.testing.assert_equal(new, change(result))
+
+
+def test_saved_forcing_is_rewritten_from_itself_but_not_lost_to_its_staged_form(tmp_path):
+    path = tmp_path / "ocean.zarr"
+    ocean = xr.Dataset({"temperature": (("depth", "cell"), np.ones((3, 2)))}, {"depth": [0, 100, 400]})
+    kg.save(ocean, path)
+    kg.save(kg.open_result(path) + 1, path, overwrite=True)
+    with pytest.raises(kg.InputError, match="is an input"):
+        kg.stage_forcing(kg.open_result(path), path, overwrite=True)
+    xr.testing.assert_equal(kg.open_result(path), ocean + 1)

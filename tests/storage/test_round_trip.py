@@ -227,7 +227,6 @@ def test_a_map_and_a_trajectory_each_read_a_small_part_of_a_shard():
         (cube(), {"zarr_format": 4}, "zarr_format"),
         (cube(), {"dtype": "int8"}, "float32"),
         (cube(), {"dtype": "single precision"}, "float32"),
-        (cube().stack(cell=["lat", "lon"]), {}, "'cell' is stacked"),
         (cube().rename(mass="mg/krill"), {}, "mg/krill"),
         (cube().assign_attrs(model=object()), {}, "'model'"),
         (cube().length.assign_attrs(_FillValue=0), {}, "_FillValue = 0"),
@@ -263,3 +262,11 @@ def test_a_result_with_text_beside_its_index_can_be_written_as_zarr_2(tmp_path):
     kg.save(both, tmp_path / "new.zarr")
     kg.open_result(tmp_path / "new.zarr").to_zarr(tmp_path / "old.zarr", zarr_format=2)
     np.testing.assert_array_equal(xr.open_zarr(tmp_path / "old.zarr").bpr, both.bpr)
+
+
+@pytest.mark.parametrize("name", ["run.zarr", "run.nc"])
+def test_stacked_cells_come_back_stacked(tmp_path, name):
+    stacked = cube().stack(cell=["lat", "lon"]).isel(cell=[7, 2, 20])
+    kg.save(stacked, tmp_path / name)
+    with kg.open_result(tmp_path / name) as opened:
+        xr.testing.assert_identical(opened, stacked)

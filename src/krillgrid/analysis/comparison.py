@@ -53,6 +53,13 @@ def compare_models(ds: xr.Dataset, models: Models, **options: Unpack[Options]) -
     labelled = by_label(models, options.get("model"), DEFAULT_MODEL)
     names, chosen = list(labelled), list(labelled.values())
     plans = [_plan(ds, label, model, options) for label, model in labelled.items()]
+    if dated := [plan.years for plan in plans if plan.record is not None]:
+        # A model that reads only undated forcing has the one cohort 0, which stands for any year.
+        same_years = changed(options, cohorts=np.unique(np.concatenate(dated)))
+        plans = [
+            plan if plan.record is not None else _plan(ds, label, model, same_years)
+            for plan, (label, model) in zip(plans, labelled.items(), strict=True)
+        ]
     runs = [run(plan, list(TOTALS)) for plan in plans]
     _warn_of_unequal_terms(dict(zip(names, plans, strict=True)))
     result = xr.concat(

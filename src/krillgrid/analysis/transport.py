@@ -47,7 +47,8 @@ def transported_recruits(
     )
     if any(setting.ndim for each in (origin, plan) for setting in each.timing.values()):
         raise InputError("Transport needs one recruit_age, max_age and start_month in each region.")
-    years = float(plan.fields["recruit_age"] - origin.fields["recruit_age"])
+    # Ages such as 13/12 and 1/12 are a year apart only to within rounding.
+    years = round(float(plan.fields["recruit_age"] - origin.fields["recruit_age"]), 3)
     same_month = plan.schedule.begin.flat[0] % 365 == origin.schedule.begin.flat[0] % 365
     if not same_month or years < 1 or years % 1 or 365 * years >= origin.longest_life:
         raise InputError(

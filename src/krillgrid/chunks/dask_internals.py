@@ -60,4 +60,4 @@ def wrapped_values(array: Any) -> NDArray[Any] | None:
 
 def is_store_task(key: object) -> bool:
     """Tell whether a task is one in which ``dask.array.store`` writes a block."""
-    return isinstance(key, tuple) and "store-map" in str(key[0])
+    return isinstance(key, tuple) and str(key[0]).startswith("store-map")

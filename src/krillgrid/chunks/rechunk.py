@@ -17,7 +17,6 @@ from itertools import pairwise, product
 from math import ceil, log, prod
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
@@ -27,6 +26,7 @@ from numpy.typing import NDArray
 from krillgrid.arrays import Indices
 from krillgrid.chunks.dask_internals import graph_of, with_layer
 from krillgrid.chunks.memory import free_memory
+from krillgrid.chunks.temporary import shared_folder
 from krillgrid.files.location import Location, read_range
 from krillgrid.progress import cluster_client
 
@@ -200,25 +200,19 @@ def _tasks(move: Move, *, spills: bool) -> dict[Any, Any]:
     return tasks
 
 
-def temporary_folder() -> str:
-    """Return the folder that dask's settings name for temporary files, or else the system's."""
-    folder = str(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
-    os.makedirs(folder, exist_ok=True)
-    return folder
-
-
 class _Spilled:
     """A packed block in a temporary file, which lasts as long as dask keeps this object."""
 
     def __init__(self, content: Any) -> None:
-        handle, self.path = tempfile.mkstemp(prefix="krillgrid-", dir=temporary_folder())
+        self.folder = shared_folder()
+        Location.parse(self.folder.path, None).require_room(len(content), "Regrouping the forcing")
+        handle, self.path = tempfile.mkstemp(dir=self.folder.path)
         weakref.finalize(self, os.remove, self.path)
         with open(handle, "wb") as file:
             file.write(content)
 
     @classmethod
     def of(cls, move: Move, index: Index, block: NDArray[Any]) -> "_Spilled":
-        Location.parse(temporary_folder(), None).require_room(block.nbytes, "Regrouping the forcing")
         return cls(move.pack(index, block))
 
     def read(self, start: int, stop: int) -> bytes:

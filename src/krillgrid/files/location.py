@@ -3,18 +3,22 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from krillgrid.errors import InputError, import_extra
 from krillgrid.files import credentials
 
+Result = TypeVar("Result")
+
 SCRATCH_SUFFIX = ".krillgrid-tmp"
 # In a store, the file that says that it is being written.
 UNFINISHED = "krillgrid-unfinished.json"
+# In the folder of each array that save wrote, the file that counts its shards. Zarr readers ignore it.
+RECEIPT = "krillgrid.json"
 
 # These show an object whole or not at all, and have neither folders nor a cheap rename.
 _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oss", "memory"}
@@ -114,8 +118,7 @@ class Location:
         """
         try:
             if names is not None:
-                with ThreadPoolExecutor(16) as pool:
-                    found = dict(zip(names, pool.map(lambda name: (self / name)._info(), names), strict=True))
+                found = dict(zip(names, concurrently(lambda name: (self / name)._info(), names), strict=True))
             elif (info := self._info()).get("type") == "directory":
                 found = self.fs.find(self.path, detail=True)
             else:
@@ -228,3 +231,9 @@ def read_range(path: str, start: int, stop: int) -> bytes:
     with open(path, "rb", buffering=0) as file:
         file.seek(start)
         return file.read(stop - start)
+
+
+def concurrently(function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+    """Call a function on each item in threads, so that requests to a server do not wait on each other."""
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(function, items))

@@ -5,7 +5,6 @@
 import json
 import os
 import re
-import tempfile
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid._version import __version__
+from krillgrid.chunks.temporary import TemporaryFolder
 from krillgrid.errors import InputError
 from krillgrid.files.location import SCRATCH_SUFFIX, Location
 from krillgrid.files.netcdf import open_netcdf
@@ -102,7 +102,7 @@ def write(
             with open(scratch.path, "rb+") as file:
                 os.fsync(file.fileno())
         else:
-            with tempfile.TemporaryDirectory() as folder:
+            with TemporaryFolder() as folder:
                 path = os.path.join(folder, "result.nc")
                 _write_file(dataset, plan, path, f"Writing {target}", show)
                 confirm()

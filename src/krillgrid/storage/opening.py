@@ -1,6 +1,7 @@
 """``open_result``: opens what ``save`` wrote, and refuses what it did not finish."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,9 +9,9 @@ import xarray as xr
 
 from krillgrid import provenance
 from krillgrid.errors import InputError
-from krillgrid.files.location import Location
+from krillgrid.files.location import RECEIPT, Location
 from krillgrid.storage import netcdf, portable, store
-from krillgrid.storage.store import LEDGER, PARTIAL, RECEIPT, State, state_of
+from krillgrid.storage.store import LEDGER, PARTIAL, State, state_of
 from krillgrid.storage.write_plan import ROOT, ROOTS
 
 
@@ -63,11 +64,11 @@ def open_result(
 
 def open_zarr(location: Location) -> xr.Dataset:
     """Open a store lazily and decode it, without checking that it is whole."""
-    from krillgrid.files.zarr_stores import zarr_store
+    from krillgrid.files.zarr_stores import WholeStore
 
     root = store.read_json(location / ROOT)
     stored = xr.open_dataset(
-        zarr_store(location),
+        WholeStore(location),  # type: ignore[arg-type]
         engine="zarr",
         zarr_format=3 if root else 2,
         consolidated=bool(root.get("consolidated_metadata") if root else (location / ".zmetadata").read()),
@@ -160,20 +161,15 @@ def _check_format(attrs: Mapping[Any, Any], location: Location) -> None:
 
 
 def _check_shards(dataset: xr.Dataset, location: Location) -> None:
-    """Refuse a store that lacks shards, since Zarr would read them as missing values, and so as land."""
+    """Refuse a store that lacks shards at once, and not in the middle of a long computation."""
+    from krillgrid.files.zarr_stores import array_of_chunk, incomplete
+
     if location.is_web:
-        return
+        return  # It lists nothing, so an absent shard shows only when it is read.
     files = location.files()
+    found = Counter(array_of_chunk(key) for key, size in files.items() if size)
     for name in map(str, dataset.variables):
-        expected = (
-            store.read_json(location / name / RECEIPT).get("shards", 0) if f"{name}/{RECEIPT}" in files else 0
-        )
-        own = (
-            key.removeprefix(f"{name}/") for key, size in files.items() if size and key.startswith(f"{name}/")
-        )
-        found = sum(key.startswith("c/") or key[0].isdigit() for key in own)
-        if found < expected:
-            raise InputError(
-                f"{location} is incomplete: {name!r} has {found} of its {expected} shards. "
-                "Copy the store again, or build the same result and call save(..., resume=True)."
-            )
+        if f"{name}/{RECEIPT}" in files:
+            expected = store.read_json(location / name / RECEIPT).get("shards", 0)
+            if found[name] < expected:
+                raise incomplete(location, f"{name!r} has {found[name]} of its {expected} shards")

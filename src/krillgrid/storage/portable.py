@@ -37,11 +37,11 @@ def prepare(result: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, Notes]:
             f"save takes an xarray Dataset or DataArray first, then the target, but got a "
             f"{type(result).__name__}. A pandas table converts with .to_xarray()."
         )
-    for dim, index in result.indexes.items():
-        if isinstance(index, pd.MultiIndex):
-            raise InputError(
-                f"{dim!r} is stacked, which files cannot hold. Use .unstack() or .reset_index()."
-            )
+    for dim in result.dims:
+        if isinstance(index := result.indexes.get(dim), pd.MultiIndex):
+            # Files cannot hold a stacked index, so its levels are stored as plain coordinates.
+            notes.setdefault("stacked", {})[dim] = list(index.names)
+            result = result.reset_index(dim)
 
     small = {
         name: variable
@@ -121,6 +121,9 @@ def restore(dataset: xr.Dataset, notes: Notes) -> xr.Dataset | xr.DataArray:
     for dim, label in notes.get("labels", {}).items():
         if label in result.variables:
             result = result.assign_coords({dim: result.variables[label]}).drop_vars(label)
+    for levels in notes.get("stacked", {}).values():
+        if all(level in result.coords for level in levels):
+            result = result.set_xindex(levels)
 
     array = notes.get("array")
     restored: xr.Dataset | xr.DataArray = result

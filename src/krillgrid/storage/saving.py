@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, UnreadableStoreError
 from krillgrid.files.inputs import InputFiles, files_behind
 from krillgrid.files.location import Location
-from krillgrid.quantities import QUANTITIES
+from krillgrid.forcing.grid.layers import is_staged
 from krillgrid.storage import identity, netcdf, portable, store
 from krillgrid.storage.lock import sole_writer
 from krillgrid.storage.opening import open_zarr
@@ -110,6 +110,19 @@ def _float_type(dtype: DTypeLike | None) -> np.dtype[Any] | None:
     raise InputError(f'dtype is {dtype!r}. Use "float32" or "float64", or leave it out.')
 
 
+def _records(ds: xr.Dataset, name: str) -> bool:
+    """Tell whether a dataset, or one of its variables, has an attribute that ends so."""
+    return any(str(key).endswith(name) for each in (ds, *ds.values()) for key in each.attrs)
+
+
+def _loses_forcing(old: xr.Dataset, new: xr.Dataset) -> bool:
+    """Tell whether `old` is saved forcing, and `new` a run on it or its staged form, not a new version."""
+    if _records(old, "model_parameters"):
+        return False
+    is_staging = "temperature" in new and is_staged(new["temperature"]) and "depth" in old.dims
+    return is_staging or _records(new, "model_parameters")
+
+
 @dataclass(frozen=True)
 class _Save:
     """One call of `save`, while it holds the lock on its target."""
@@ -181,14 +194,12 @@ class _Save:
         netcdf.write(dataset, self.plan, self.run, self.target, self.progress, self.confirm)
 
     def _refuse_other_data(self, open_old: Callable[[Location], xr.Dataset]) -> None:
-        """Refuse to replace what is not a result, or a result that is only an input of the new one."""
-        is_result, shared = False, set()
+        """Refuse to replace what is not a result, or the forcing that the new result is computed from."""
+        is_result = loses_forcing = False
         with suppress(ValueError, KeyError), open_old(self.target) as old:
-            is_result = any(
-                "krillgrid_format" in portable.attrs_of(old, owner) for owner in (portable.GLOBAL, *old)
-            )
-            shared = set(old.data_vars) & set(self.plan.dataset.data_vars)
-        if self.inputs.within(self.target) and not (is_result and shared - set(QUANTITIES)):
+            is_result = _records(old, "krillgrid_format")
+            loses_forcing = _loses_forcing(old, self.plan.dataset)
+        if self.inputs.within(self.target) and (loses_forcing or not is_result):
             raise InputError(
                 f"{self.target} is an input of this result, and would be lost. Choose another target."
             )
@@ -272,7 +283,8 @@ class _Save:
             (folder / store.SCRATCH).remove_tree()
         has_work = (folder / store.SCRATCH).files() or store.whole_shards(folder, self.plan)
         # Bad input would stop a second try too, so what it left is of no use.
-        if not was_resumed and (isinstance(error, InputError) or not has_work):
+        is_bad_input = isinstance(error, InputError) and not isinstance(error, UnreadableStoreError)
+        if not was_resumed and (is_bad_input or not has_work):
             store.discard(folder)
         else:
             error.add_note(f"The finished blocks are kept in {folder}. Save again with resume=True to go on.")

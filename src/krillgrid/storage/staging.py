@@ -11,6 +11,7 @@ from krillgrid import provenance
 from krillgrid.chunks.lazy import is_loaded
 from krillgrid.chunks.sizes import by_cell, default_chunks
 from krillgrid.errors import InputError
+from krillgrid.forcing.drift.daily_positions import gap_name
 from krillgrid.forcing.grid.layers import as_layer_means
 from krillgrid.forcing.read.opening import open_forcing
 from krillgrid.forcing.standardize.notes import Notes
@@ -78,7 +79,10 @@ def stage_forcing(
 
     # Other fields, such as salinity, would be most of the reading.
     steps = {dim for dim in ds.dims if dim in ("depth", "month") or str(dim).startswith("time")}
-    unused = [n for n, v in ds.data_vars.items() if n not in (*QUANTITIES, *COMPANIONS) and steps & {*v.dims}]
+    read = {*QUANTITIES, *COMPANIONS}
+    # Runs along tracks also read the flags of gaps, and the positions.
+    read |= {*map(gap_name, read), "lat", "lon"}
+    unused = [name for name, field in ds.data_vars.items() if name not in read and steps & {*field.dims}]
     notes = Notes(ds.attrs)
     if unused:
         notes.add(f"Staging left out {', '.join(map(repr, unused))}.")

@@ -6,19 +6,18 @@ reader can take it for a result.
 
 import json
 import re
+import time
 import uuid
 from enum import Enum, auto
 from typing import Any
 
 from krillgrid.errors import InputError
-from krillgrid.files.location import SCRATCH_SUFFIX, UNFINISHED, Location
+from krillgrid.files.location import RECEIPT, SCRATCH_SUFFIX, UNFINISHED, Location, concurrently
 from krillgrid.storage import shards
 from krillgrid.storage.lock import LOCK_SUFFIX
 from krillgrid.storage.write_plan import METADATA, ROOT, ROOTS, SavePlan
 
 LEDGER = UNFINISHED
-# Kept in each bulk array's folder, where Zarr readers ignore it.
-RECEIPT = "krillgrid.json"
 PARTIAL = ".partial"
 # In an unfinished store, the forcing on its way from maps to records.
 SCRATCH = "krillgrid-scratch"
@@ -27,6 +26,8 @@ _REPLACED = ".krillgrid-replaced"
 _SHELVED = re.compile(r"regroup-[^/]+/[\d.]+")
 _CHUNK = re.compile(r"c([./]\d+)*")
 _CHUNK_OF_ZARR_2 = re.compile(r"\d+([./]\d+)*")
+# How long a server may take over its copies without finishing any.
+_COPY_SECONDS = 600.0
 _LITTER = {".DS_Store", "Thumbs.db"}
 
 
@@ -189,8 +190,38 @@ def publish(finished: Location, target: Location) -> None:
         old.remove_tree()
         return
     empty(target)
-    for key in sorted(finished.files(), key=lambda key: (key in ROOTS, key != ROOTS[0])):
-        (target / key).make_parent()
-        target.fs.cp_file((finished / key).path, (target / key).path)
+    files = finished.files()
+    # The roots go last, because they let readers in.
+    _copy(finished, target, {key: size for key, size in files.items() if key not in ROOTS})
+    for root in ROOTS:
+        if root in files:
+            _copy(finished, target, {root: files[root]})
     (target / LEDGER).remove_file()
     discard(finished)
+
+
+def _copy(source: Location, target: Location, sizes: dict[str, int]) -> None:
+    """Copy files from one folder to another, and wait until each has arrived whole.
+
+    Azure answers as soon as a copy has begun, and shows an empty file until it is done.
+    """
+
+    def copy_one(key: str) -> None:
+        (target / key).make_parent()
+        target.fs.cp_file((source / key).path, (target / key).path)
+
+    concurrently(copy_one, sizes)
+    left, last_progress = len(sizes), time.monotonic()
+    while True:
+        arrived = target.files()
+        waiting = [key for key, size in sizes.items() if arrived.get(key) != size]
+        if not waiting:
+            return
+        if len(waiting) < left:
+            left, last_progress = len(waiting), time.monotonic()
+        if (waited := time.monotonic() - last_progress) > _COPY_SECONDS:
+            raise OSError(
+                f"The copy of {waiting[0]} into {target} has not ended after {waited:.0f} s. The result is "
+                f"kept whole in {source}. Save again with resume=True."
+            )
+        time.sleep(min(0.05 + waited / 4, 5))

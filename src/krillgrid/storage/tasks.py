@@ -6,7 +6,6 @@ This module imports dask, which is slow, so import it late.
 # mypy: allow-untyped-calls
 
 import logging
-import tempfile
 import threading
 import time
 import uuid
@@ -24,8 +23,9 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags
 from krillgrid.chunks.dask_internals import leading_to, with_layer
-from krillgrid.chunks.rechunk import Index, temporary_folder
+from krillgrid.chunks.rechunk import Index
 from krillgrid.chunks.scratch import SHELF, Scratch, Shelf
+from krillgrid.chunks.temporary import TemporaryFolder
 from krillgrid.files.location import Location
 from krillgrid.progress import cluster_client, progress_bar
 from krillgrid.storage import shards
@@ -147,7 +147,7 @@ def _scratch_folder(store: Location, *, on_cluster: bool) -> Iterator[Location]:
     if store.is_local or on_cluster:
         yield store / SCRATCH
     else:
-        with tempfile.TemporaryDirectory(prefix="krillgrid-", dir=temporary_folder()) as folder:
+        with TemporaryFolder() as folder:
             yield Location.parse(folder, None)
 
 

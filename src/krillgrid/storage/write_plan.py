@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from krillgrid.chunks.sources import with_checked_source
 from krillgrid.errors import InputError
 from krillgrid.storage import shards
 from krillgrid.storage.portable import is_bulk
@@ -66,7 +67,8 @@ def plan_for(dataset: xr.Dataset, dtype: np.dtype[Any] | None, zarr_format: Zarr
         block = _block(name, variable)
         if zarr_format == 2 and prod(block) > _MOST_IN_A_CHUNK:
             block = block_for(variable.dims, block)
-        dataset[name] = dataset[name].chunk(dict(zip(variable.dims, block, strict=True))).variable
+        chunked = dataset[name].chunk(dict(zip(variable.dims, block, strict=True)))
+        dataset[name] = with_checked_source(chunked).variable
         layout = (
             layout_for(variable.dims, variable.shape, block) if zarr_format == 3 else Layout(block, block)
         )

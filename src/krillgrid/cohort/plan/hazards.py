@@ -60,22 +60,32 @@ def share_at(length: Any, table: Floats) -> Any:
     return np.where(length >= table[0, -1], table[1, -1], np.interp(length, *table))
 
 
+def starting_months(mortality: xr.DataArray, dim: str, youngest: float) -> Floats | None:
+    """Return the month of age, from 0, at which each value of a mortality begins to hold.
+
+    Return None unless the labels rise in whole months, from the month `youngest` or an earlier one.
+    """
+    if dim not in mortality.coords or mortality[dim].dtype.kind not in "fiu":
+        return None
+    ages = xr.DataArray(mortality[dim].values, attrs=mortality[dim].attrs)
+    # The first month of age is 1, and the first year 0.
+    try:
+        months = ages.values - 1.0 if dim == AGE_MONTH else 12 * in_units_of(DERIVED["age"], ages).values
+    except InputError:
+        return None
+    whole = np.round(months)
+    is_schedule = (np.abs(months - whole) <= 1e-3).all() and (np.diff(months) > 0).all()
+    return whole if is_schedule and whole[0] <= youngest else None
+
+
 def by_month_of_age(mortality: xr.DataArray, dim: str, first: int, stop: int) -> xr.DataArray:
     """Spread mortality over every month from birth until `stop`. Each value holds until the next age."""
-    ages = mortality[dim].values if dim in mortality.coords else np.array([np.nan])
-    if dim != AGE_MONTH and dim in mortality.coords:
-        ages = in_units_of(DERIVED["age"], xr.DataArray(ages, attrs=mortality[dim].attrs)).values
-    # The first month of age is 1, and the first year 0.
-    months = (ages - 1 if dim == AGE_MONTH else 12 * ages) if ages.dtype.kind in "fiu" else np.array([np.nan])
-    if (
-        not (np.abs(months - np.round(months)) <= 1e-3).all()
-        or (np.diff(months) <= 0).any()
-        or months[0] > first + 0.5
-    ):
+    months = starting_months(mortality, dim, first)
+    if months is None:
         raise InputError(
             f"natural_mortality needs a coordinate {dim!r} that rises in whole months from the recruits' "
             f"age, {first + 1 if dim == AGE_MONTH else first / 12:g}, or from a younger one. Each value "
             "holds until the next."
         )
-    rows = np.searchsorted(np.round(months), np.arange(stop), side="right") - 1
+    rows = np.searchsorted(months, np.arange(stop), side="right") - 1
     return mortality.drop_vars(dim).isel({dim: rows.clip(0)}).rename({dim: AGE_MONTH})

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.checks import checked_number
+from krillgrid.chunks.sources import with_checked_source
 from krillgrid.cohort.plan.life_history import as_array, dataset_default
 from krillgrid.errors import InputError, suggest
 from krillgrid.forcing.grid.layers import needed_levels
@@ -78,6 +79,7 @@ def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any
             user = users[name] if name in users and name not in needs.inputs else f"The model {model.name}"
             fields[name] = _required(ds, name, user)
     fields = {name: field if name == "temperature" else _surface(field) for name, field in fields.items()}
+    fields = {name: with_checked_source(field) for name, field in fields.items()}
     settings = {}
     if needs.damage or "day_length" in needs.series:
         latitude = _latitude(
@@ -93,7 +95,7 @@ def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any
     grid = None if "temperature" in needs.series else _grid_variable(ds, needs)
     if grid is not None:
         axes["sea"] = time_axis(grid)
-        grid = needed_levels(grid, model.migration.layers)
+        grid = with_checked_source(needed_levels(grid, model.migration.layers))
         within = [dim for dim in grid.dims if dim in (axes["sea"].dim, "depth")]
         sea = xr.where(grid.notnull().any(within), 1.0, np.nan)  # type: ignore[no-untyped-call]
         fields = {"sea": sea, **fields}

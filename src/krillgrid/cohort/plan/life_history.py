@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.checks import checked_number
+from krillgrid.chunks.sources import with_checked_source
 from krillgrid.cohort.plan.schedule import TIMING, TRACK, day_of_year, whole_months
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.units import in_units_of
@@ -34,7 +35,7 @@ def as_array(name: str, value: object) -> xr.DataArray:
     if isinstance(value, xr.DataArray):
         if value.dtype.kind not in "fiu":
             raise InputError(f"{name} holds {value.dtype}; give numbers.")
-        return value.rename(name)
+        return with_checked_source(value).rename(name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, Iterable) and not isinstance(value, str):

@@ -215,16 +215,16 @@ def _ice_threshold(given: object, model: Model) -> float | None:
 def _age_dim(settings: Mapping[str, xr.DataArray], forcing: Mapping[str, xr.DataArray]) -> str | None:
     """Return the dimension along which natural mortality changes within a life, if there is one.
 
-    An `age` that other inputs share, or that is labelled with text, lists separate cases.
+    An `age` lists separate cases if other inputs share it, or if its labels cannot be the ages of a life.
     """
-    dims = settings["natural_mortality"].dims
-    others = [field for name, field in {**forcing, **settings}.items() if name != "natural_mortality"]
-    if AGE_MONTH in dims:
+    mortality = settings["natural_mortality"]
+    if AGE_MONTH in mortality.dims:
         return AGE_MONTH
-    in_words = "age" in dims and settings["natural_mortality"]["age"].dtype.kind not in "fiu"
-    return (
-        "age" if "age" in dims and not in_words and not any("age" in field.dims for field in others) else None
-    )
+    others = [field for name, field in {**forcing, **settings}.items() if name != "natural_mortality"]
+    if "age" not in mortality.dims or any("age" in field.dims for field in others):
+        return None
+    youngest = 12 * float(settings["recruit_age"].min()) + 0.5
+    return None if hazards.starting_months(mortality, "age", youngest) is None else "age"
 
 
 def _check_values(settings: Mapping[str, xr.DataArray], model: Model, varied: Mapping[str, object]) -> None:

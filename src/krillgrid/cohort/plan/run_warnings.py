@@ -162,12 +162,19 @@ def on_mortality(settings: Mapping[str, xr.DataArray], age_dim: str | None) -> I
             f"natural_mortality is {highest:g}, and is taken per year: such krill would live "
             f"{1 / highest:.0f} years. If it is a daily rate, give {365 * highest:.4g}."
         )
+    if age_dim == "age" and "units" not in mortality["age"].attrs:
+        yield (
+            "natural_mortality is on 'age', and is taken to change with age within each life. To confirm "
+            """that, give the ages their units, with mortality.age.attrs["units"] = "years". If each value """
+            "is meant as a run of its own, rename the dimension."
+        )
     for name in ("natural_mortality", "background_mortality"):
         for dim in {"age", "length"}.intersection(settings[name].dims) - {age_dim}:
             yield (
                 f"{name} is on {dim!r}, and each of its values makes a run of its own, in which it holds for "
-                "life. Within a life, only natural_mortality can change, along a numeric 'age' that nothing "
-                "else has. If separate runs are meant, rename the dimension."
+                "life. Within a life, only natural_mortality can change, along an 'age' that nothing else "
+                "has, and whose labels rise in whole months from the recruits' age or a younger one. If "
+                "separate runs are meant, rename the dimension."
             )
 
 

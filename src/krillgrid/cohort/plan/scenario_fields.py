@@ -85,8 +85,15 @@ def check_against(table: xr.Dataset, fields: Mapping[str, xr.DataArray], cells: 
             "Food is by month of age, so a field of food_change cannot vary by date. Average it over time."
         )
     for name in FIELDS:
-        if (dim := table.attrs.get(f"{name}_listed_along")) in cells:
+        dim = table.attrs.get(f"{name}_listed_along")
+        if dim in cells:
             warn(
                 f"{name} was an array along {dim!r}, and each of its values is a scenario for all cells. "
                 f"To make it one field, put it in a list: kg.scenarios({name}=[array])."
+            )
+        elif dim == "time":
+            warn(
+                f"{name} was an array along 'time' without regular dates a month or less apart, so each of "
+                "its values is a scenario for all dates. To make it change in time, give it monthly dates, "
+                "as with .resample(time='MS').ffill(). If scenarios are meant, pass its .values."
             )

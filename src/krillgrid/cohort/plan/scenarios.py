@@ -11,7 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Data, Floats
+from krillgrid.chunks.memory import free_memory
 from krillgrid.errors import InputError
+from krillgrid.model_calendar import time_axis
 
 Counted = TypeVar("Counted", bound=Sized)
 
@@ -25,7 +27,8 @@ FACTORS = {
 }
 # Marks a factor that was given as a list, and so is a dimension when unstacked even with one value.
 _LISTED = "listed"
-MOST_SCENARIOS = 100_000
+# What one row of the table takes while it is built.
+_BYTES_PER_SCENARIO = 1000
 # The factors that may be fields. Such a scenario has NaN for the factor, and the field's name in this
 # coordinate. The fields themselves are in the table's attributes, where selecting scenarios leaves them be.
 FIELDS = {"warming": "warming_field", "food_change": "food_change_field"}
@@ -64,7 +67,7 @@ def scenarios(
     -------
     xarray.Dataset
         Only coordinates: the labels on ``scenario``, and each factor along it. Select from it
-        to run some combinations and not others. There may be up to 100,000.
+        to run some combinations and not others.
 
     Examples
     --------
@@ -106,7 +109,15 @@ def _is_field(given: object) -> bool:
     if not isinstance(given, xr.DataArray) or not given.ndim:
         return False
     names = {*given.dims, *(name for name, coord in given.coords.items() if coord.ndim)}
-    return given.ndim > 1 or bool(names & _PLACES_AND_SEASONS)
+    return given.ndim > 1 or bool(names & _PLACES_AND_SEASONS) or _is_record(given)
+
+
+def _is_record(given: xr.DataArray) -> bool:
+    """Tell whether an array has dates that follow each other as the steps of forcing do."""
+    try:
+        return given.size > 1 and time_axis(given.sortby(given.dims[0])).dated
+    except InputError:
+        return False
 
 
 def _is_list(given: Any) -> bool:
@@ -152,11 +163,12 @@ def _levels(name: str, given: Any, fields: dict[str, xr.DataArray]) -> dict[str,
 
 def _few_enough(levels: Mapping[str, Counted]) -> list[Counted]:
     """Return the levels of each factor, unless they would make too many scenarios."""
-    if (count := math.prod(map(len, levels.values()))) > MOST_SCENARIOS:
+    count = math.prod(map(len, levels.values()))
+    if count > 100_000 and count > (most := free_memory() // 2 // _BYTES_PER_SCENARIO):
         sizes = " × ".join(f"{len(each):,} of {name}" for name, each in levels.items() if len(each) > 1)
         raise InputError(
-            f"That is {count:,} scenarios ({sizes}), and the limit is {MOST_SCENARIOS:,}. Give fewer values, "
-            "or run them in parts."
+            f"That is {count:,} scenarios ({sizes}), and the limit is {most:,}, which would take half of the "
+            "free memory. Give fewer values, or run them in parts."
         )
     return list(levels.values())
 
