@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from public_surface import surface
+from release_programs import PROGRAMS, numbers
 
 RELEASES = sorted(Path(__file__).parent.glob("released/*.json"))
 
@@ -27,3 +28,15 @@ def test_no_name_argument_flag_or_default_is_lost(release):
                 assert default != "required" or kind.startswith("VAR"), f"{name} newly requires {argument}"
             else:
                 assert before in (default, "required"), f"{name} has another default for {argument}"
+
+
+@pytest.mark.filterwarnings("ignore::krillgrid.KrillgridWarning")
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_a_program_gives_the_numbers_of_its_release(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    program, release = PROGRAMS[name]
+    recorded = Path(__file__).parent / f"released/numbers/{release}.json"
+    then, now = json.loads(recorded.read_text(encoding="utf-8"))[name], numbers(program())
+    assert then
+    for variable, values in then.items():
+        assert now[variable] == pytest.approx(values, rel=1e-8, abs=1e-9), variable

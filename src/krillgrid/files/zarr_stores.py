@@ -9,6 +9,7 @@ This module imports zarr, which is slow, so import it late.
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from math import ceil, prod
 from typing import Any
 
@@ -115,8 +116,9 @@ def checked_block(block: NDArray[Any], arrays: Iterable[Any]) -> NDArray[Any]:
     if np.unique(sample[sample == sample]).size > 1:
         return block
     for array in arrays:
-        try:
+        # Raised outside the handler, because zarr's own error does not survive the way back from a worker.
+        with suppress(FileNotFoundError):
             zarr.open_array(array.store, path=array.path, zarr_format=array.metadata.zarr_format, mode="r")
-        except FileNotFoundError:
-            raise _out_of_sight(redact_addresses(str(array.store)), array.path) from None
+            continue
+        raise _out_of_sight(redact_addresses(str(array.store)), array.path)
     return block
