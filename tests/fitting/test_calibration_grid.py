@@ -17,8 +17,9 @@ def error_of(ds, food, **options):
     return np.sqrt(((length - curve) ** 2).mean("day", skipna=False))
 
 
-def test_a_lazy_grid_reaches_the_fit_of_one_cell_at_a_time(no_compute):
-    with no_compute():
+def test_a_lazy_grid_reaches_the_fit_of_one_cell_at_a_time(no_compute, monkeypatch):
+    with no_compute(), monkeypatch.context() as patch:
+        patch.setattr(calibration, "_FEW_CELLS", 0)
         lazy = GRID.chunk(month=5, lon=1).krill.calibrate_food(**SHORT)
         bpr = GRID.chunk().krill.bpr(food=lazy, **SHORT)
     eager = GRID.krill.calibrate_food(**SHORT)
@@ -49,7 +50,8 @@ def test_many_cells_in_memory_give_one_warning_and_a_bar(monkeypatch, capsys):
     ],
     ids=["season", "law", "parameters", "lives"],
 )
-def test_other_runs(options):
+def test_other_runs(options, monkeypatch):
+    monkeypatch.setattr(calibration, "_FEW_CELLS", 0)
     cell = GRID.isel(lat=0, lon=0)
     food = cell.chunk().krill.calibrate_food(**options).compute()
     assert (food.rms_error < 1).all()

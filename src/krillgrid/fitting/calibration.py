@@ -40,8 +40,8 @@ def calibrate_food(
 ) -> xr.DataArray:
     """The food by month of age whose growth in the mean year is closest to a reference, in every cell.
 
-    Dask in, dask out. Lazy forcing, and more than 200 cells in memory, are fitted many cells at a time, which
-    is far quicker and reaches the same error. A lazy result is fitted again by everything that is computed
+    Dask in, dask out. More than 200 cells are fitted many at a time, which is far quicker and reaches the
+    same error. A lazy result is fitted again by everything that is computed
     from it, so compute or save it first.
 
     Parameters
@@ -97,7 +97,7 @@ def calibrate_food(
         months=plan.schedule.months_of_age()[1],
         highest=highest,
         smoothing=smoothing,
-        together=lazy or cells > _FEW_CELLS,
+        together=cells > _FEW_CELLS,
     )
     with counted(None, "cells", False if lazy else progress, cells) as bar:
         food, error, bounded, converged = xr.apply_ufunc(
