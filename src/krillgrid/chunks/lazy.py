@@ -8,7 +8,9 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.core import indexing
+
+from krillgrid.files.xarray_internals import Key, lazy_array
+from krillgrid.files.xarray_internals import is_loaded as is_loaded
 
 Keys = dict[Hashable, Any]
 Function = Callable[..., NDArray[Any]]
@@ -16,26 +18,11 @@ Function = Callable[..., NDArray[Any]]
 
 def on_read(sizes: Mapping[Any, int], dtype: np.dtype[Any], read: Callable[[Keys], NDArray[Any]]) -> Any:
     """Data of which only the part asked for is ever made. `read` gets a slice or indices by dimension."""
-    return indexing.LazilyIndexedArray(_OnRead(sizes, dtype, read))
+    return lazy_array(tuple(sizes.values()), dtype, partial(_read_by_name, tuple(sizes), read))
 
 
-class _OnRead(xr.backends.BackendArray):
-    def __init__(
-        self, sizes: Mapping[Any, int], dtype: np.dtype[Any], read: Callable[[Keys], NDArray[Any]]
-    ) -> None:
-        self.dims, self.shape, self.dtype, self.read = tuple(sizes), tuple(sizes.values()), dtype, read
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        single = tuple(axis for axis, k in enumerate(key) if not isinstance(k, slice) and np.ndim(k) == 0)
-        kept = (slice(k, k + 1) if axis in single else k for axis, k in enumerate(key))
-        return self.read(dict(zip(self.dims, kept, strict=True))).squeeze(single)
-
-
-def is_loaded(variable: xr.Variable) -> bool:
-    return bool(variable._in_memory)
+def _read_by_name(dims: tuple[Hashable, ...], read: Callable[[Keys], NDArray[Any]], key: Key) -> NDArray[Any]:
+    return read(dict(zip(dims, key, strict=True)))
 
 
 def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:

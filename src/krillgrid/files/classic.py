@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.core import indexing
 
 from krillgrid.errors import InputError
 from krillgrid.files.location import Location
+from krillgrid.files.xarray_internals import lazy_array
 
 CLASSIC = b"CDF"
 
@@ -121,7 +121,11 @@ def open_classic(place: Location) -> xr.Dataset:
     header = Header(place)
     arrays = {name: header.array(name) for name in header.entries}
     variables = {
-        name: xr.Variable(array.entry.dims, indexing.LazilyIndexedArray(array), dict(array.entry.attrs))
+        name: xr.Variable(
+            array.entry.dims,
+            lazy_array(array.shape, array.dtype, array.__getitem__, slices_only=True),
+            dict(array.entry.attrs),
+        )
         for name, array in arrays.items()
     }
     return xr.Dataset(variables, attrs=header.attrs)
@@ -132,19 +136,14 @@ def _whole(place: Location) -> bytes:
     return bytes(place.fs.cat_file(place.path))
 
 
-class _Array(xr.backends.BackendArray):
+class _Array:
     def __init__(self, place: Location, entry: _Entry, has_ranges: bool) -> None:
         self.place, self.entry, self.has_ranges = place, entry, has_ranges
         self.shape, self.dtype = entry.shape, entry.dtype.newbyteorder("=")
 
-    def __getitem__(self, key: indexing.ExplicitIndexer | tuple[slice, ...]) -> Any:
-        if isinstance(key, tuple):
-            return self._read(key)
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+    def __getitem__(self, key: tuple[slice, ...]) -> NDArray[Any]:
         entry, shape = self.entry, self.shape or (1,)
-        chosen = [np.atleast_1d(np.arange(size)[k]) for size, k in zip(shape, key or (0,), strict=True)]
+        chosen = [np.arange(size)[k] for size, k in zip(shape, key or (slice(1),), strict=True)]
         values = np.empty([index.size for index in chosen], self.dtype)
         if values.size:
             strides = [
@@ -165,7 +164,7 @@ class _Array(xr.backends.BackendArray):
             starts = [first + sum(i * n for i, n in zip(piece, strides, strict=False)) for piece in pieces]
             for piece, content in zip(pieces, self._fetch(starts, span), strict=True):
                 values[piece] = np.ndarray(values.shape[outer:], entry.dtype, content, 0, strides[outer:])
-        return values.squeeze(tuple(i for i, k in enumerate(key or (0,)) if not isinstance(k, slice)))
+        return values if self.shape else values.reshape(())
 
     def _fetch(self, starts: list[int], span: int) -> list[bytes]:
         place, ends = self.place, [start + span for start in starts]

@@ -15,19 +15,13 @@ from numpy.typing import NDArray
 
 from krillgrid.files.classic import CLASSIC, Header
 from krillgrid.files.location import Location, read_range
+from krillgrid.files.xarray_internals import library_lock
 
 Window = tuple[slice, ...]
 
 # How netCDF-4 keeps its dimensions in HDF5.
 _BOOKKEEPING = {"CLASS", "NAME", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
 _ONLY_A_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
-
-
-def library_lock() -> Any:
-    """The netCDF and HDF5 libraries allow one thread at a time. These are the locks that xarray takes."""
-    from xarray.backends.locks import HDF5_LOCK, NETCDFC_LOCK, combine_locks
-
-    return combine_locks([NETCDFC_LOCK, HDF5_LOCK])
 
 
 @dataclass(frozen=True)

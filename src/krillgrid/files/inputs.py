@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.files.location import Location
+from krillgrid.files.xarray_internals import file_manager_state
 
 _MOST_WEB_CHUNKS = 1000
 
@@ -74,7 +75,7 @@ def files_behind(lazy: object, *, hash_values: bool = False) -> InputFiles:
                     add(store / item.path if item.path else store, item)
                 return str, (f"{store} {item.path}",)
             if isinstance(item, Location | xr.backends.FileManager):
-                places = list(_files_in(item if isinstance(item, Location) else item.__reduce_ex__(4)))
+                places = list(_files_in(item if isinstance(item, Location) else file_manager_state(item)))
                 for place in places:
                     add(place)
                 return str, (repr(places),)

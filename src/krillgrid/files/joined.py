@@ -1,4 +1,4 @@
-"""A netCDF variable that lies in one file or in many, read so that no chunk is unpacked twice."""
+"""Variables that lie in one file or in many, joined lazily and read so that no chunk is unpacked twice."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,60 +8,81 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.core import indexing
 
 from krillgrid.arrays import Indices
 from krillgrid.files.headers import File
+from krillgrid.files.xarray_internals import Key, Reader, lazy_array
 
 Run = tuple[slice, Indices | None, slice]
+
+
+def end_to_end(
+    readers: Sequence[Reader], shape: tuple[int, ...], dtype: np.dtype[Any], axis: int, lengths: Sequence[int]
+) -> Any:
+    """Join parts of one `shape` lazily along an axis, on which each has its own length."""
+    shape = (*shape[:axis], sum(lengths), *shape[axis + 1 :])
+    return lazy_array(
+        shape, dtype, partial(_read_parts, readers, shape, dtype, axis, np.cumsum([0, *lengths]))
+    )
+
+
+def _read_parts(
+    readers: Sequence[Reader],
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    axis: int,
+    starts: Indices,
+    key: Key,
+) -> NDArray[Any]:
+    chosen = [np.arange(size)[k] for size, k in zip(shape, key, strict=True)]
+    values = np.empty([index.size for index in chosen], dtype)
+    if not values.size:
+        return values
+    numbers = np.searchsorted(starts, chosen[axis], side="right") - 1
+    for number in np.unique(numbers):
+        here = np.flatnonzero(numbers == number)
+        steps = chosen[axis][here] - starts[number]
+        own = slice(steps[0], steps[-1] + 1) if (np.diff(steps) == 1).all() else steps
+        block = readers[number]((*key[:axis], own, *key[axis + 1 :]))
+        if len(readers) == 1 and block.shape == values.shape:
+            return block
+        values[(slice(None),) * axis + (slice(here[0], here[-1] + 1),)] = block
+    return values
 
 
 def joined(
     like: xr.Variable, name: str, files: Sequence[File] | None, dim: Any = None, lengths: Sequence[int] = ()
 ) -> xr.Variable:
-    """The variable of each file, end to end along `dim`. Without `files`, `like` itself is read."""
+    """Join the netCDF variable of each file along `dim`. Without `files`, `like` itself is read."""
     axis = 0 if dim is None else like.dims.index(dim)
     lengths = lengths or [like.shape[axis]]
-    array = _Joined(name, files or [like], axis, lengths, like)
+    shape = (*like.shape[:axis], max(lengths), *like.shape[axis + 1 :])
+    chunk = like.encoding.get("chunksizes") or (*[1] * (like.ndim - 1), max(1, like.shape[-1]))
+    readers = [partial(_read_windows, source, name, shape, like.dtype, chunk) for source in files or [like]]
     encoding = {**like.encoding, "joined_lengths": {like.dims[axis]: tuple(lengths)}}
-    return xr.Variable(like.dims, indexing.LazilyIndexedArray(array), like.attrs, encoding)
+    return xr.Variable(like.dims, end_to_end(readers, shape, like.dtype, axis, lengths), like.attrs, encoding)
 
 
-class _Joined(xr.backends.BackendArray):
-    def __init__(
-        self, name: str, parts: Sequence[Any], axis: int, lengths: Sequence[int], like: xr.Variable
-    ) -> None:
-        self.name, self.parts, self.axis, self.starts = name, parts, axis, np.cumsum([0, *lengths])
-        self.shape = (*like.shape[:axis], sum(lengths), *like.shape[axis + 1 :])
-        self.dtype = like.dtype
-        self.chunk = like.encoding.get("chunksizes") or (*[1] * (like.ndim - 1), max(1, like.shape[-1]))
+def _read_windows(
+    source: Any, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], chunk: tuple[int, ...], key: Key
+) -> NDArray[Any]:
+    """Read from a `File` or a variable in windows that share no chunk."""
+    chosen = [np.arange(size)[k] for size, k in zip(shape, key, strict=True)]
+    values = np.empty([index.size for index in chosen], dtype)
+    pieces = list(product(*map(_runs, chosen, chunk)))
+    windows = [tuple(span for span, _, _ in runs) for runs in pieces]
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+    def take(piece: int, block: NDArray[Any]) -> None:
+        for axis, (_, picked, _) in enumerate(pieces[piece]):
+            block = block if picked is None else block.take(picked, axis)
+        values[tuple(place for _, _, place in pieces[piece])] = block
 
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        chosen = [np.atleast_1d(np.arange(size)[k]) for size, k in zip(self.shape, key, strict=True)]
-        values = np.empty([index.size for index in chosen], self.dtype)
-        numbers = np.searchsorted(self.starts, chosen[self.axis], side="right") - 1
-        for number in np.unique(numbers) if values.size else ():
-            here, own = np.flatnonzero(numbers == number), list(chosen)
-            own[self.axis] = chosen[self.axis][here] - self.starts[number]
-            part = values[(slice(None),) * self.axis + (slice(here[0], here[-1] + 1),)]
-            pieces = list(product(*map(_runs, own, self.chunk)))
-            windows = [tuple(span for span, _, _ in runs) for runs in pieces]
-            take = partial(_put, part, pieces)
-            if isinstance(source := self.parts[number], File):
-                source.read(self.name, windows, take)
-            else:
-                for piece, window in enumerate(windows):
-                    take(piece, source[window].values)
-        return values.squeeze(tuple(i for i, k in enumerate(key) if isinstance(k, int | np.integer)))
-
-
-def _put(values: NDArray[Any], pieces: list[tuple[Run, ...]], piece: int, block: NDArray[Any]) -> None:
-    for axis, (_, picked, _) in enumerate(pieces[piece]):
-        block = block if picked is None else block.take(picked, axis)
-    values[tuple(window for _, _, window in pieces[piece])] = block
+    if isinstance(source, File):
+        source.read(name, windows, take)
+    else:
+        for piece, window in enumerate(windows):
+            take(piece, source[window].values)
+    return values
 
 
 def _runs(index: Indices, chunk: int) -> list[Run]:

@@ -6,9 +6,10 @@ import xarray as xr
 
 from krillgrid.errors import import_extra
 from krillgrid.files.classic import CLASSIC, Header, open_classic
-from krillgrid.files.headers import File, library_lock
+from krillgrid.files.headers import File
 from krillgrid.files.joined import joined
 from krillgrid.files.location import Location
+from krillgrid.files.xarray_internals import library_lock
 
 HDF5 = b"\x89HDF"
 

@@ -1,5 +1,6 @@
 """The intake catalog of the shipped samples and of public sources."""
 
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,9 @@ def catalog() -> Any:
         return intake.open_catalog(str(installed))
     # A clone keeps the file at its top, but the paths in it start from its place in a wheel.
     text = (_PACKAGE.parents[1] / "catalogs" / "forcing.yaml").read_text(encoding="utf-8")
-    opened = intake.catalog.local.YAMLFileCatalog(str(installed), autoreload=False)
-    opened._dir = str(installed.parent)
-    opened.parse(text.replace("{{ CATALOG_DIR }}/..", _PACKAGE.as_posix()))
+    text = text.replace("{{ CATALOG_DIR }}/..", _PACKAGE.as_posix())
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, "forcing.yaml")).write_text(text, encoding="utf-8")
+        opened = intake.open_catalog(str(copy))
+    opened.autoreload = False  # The copy is gone.
     return opened

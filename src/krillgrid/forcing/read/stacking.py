@@ -1,6 +1,6 @@
 """Joining the files of a series in time, without reading them and without a task for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.chunks.lazy import Keys, on_read
 from krillgrid.errors import InputError
+from krillgrid.files.joined import end_to_end
+from krillgrid.files.xarray_internals import Key
 from krillgrid.forcing.standardize.axes import with_band_labels
 from krillgrid.forcing.standardize.dates import find_time, holds_dates, in_one_calendar, interval_starts
 from krillgrid.forcing.standardize.dimensions import named_as
@@ -131,25 +132,15 @@ def _same_grid(one: xr.Dataset, other: xr.Dataset, field: str, dim: Any) -> bool
 
 
 def _stacked(parts: list[xr.Variable], dim: Any, lengths: list[int]) -> xr.Variable:
-    dims = parts[0].dims if dim in parts[0].dims else (dim, *parts[0].dims)
-    sizes = {**parts[0].sizes, dim: sum(lengths)}
-    sizes = {key: sizes[key] for key in dims}
-    dtype = np.result_type(*{part.dtype for part in parts})
-    read = partial(_read, parts, dim, np.cumsum([0, *lengths]), sizes, dtype)
-    return xr.Variable(dims, on_read(sizes, dtype, read), parts[0].attrs)
+    """Join variables lazily along `dim`. One that lacks it holds for all the steps of its file."""
+    first = parts[0]
+    sizes = first.sizes if dim in first.dims else {dim: 1, **first.sizes}
+    dims, dtype = tuple(sizes), np.result_type(*{part.dtype for part in parts})
+    readers = [partial(_read_part, part, dims) for part in parts]
+    return xr.Variable(
+        dims, end_to_end(readers, tuple(sizes.values()), dtype, dims.index(dim), lengths), first.attrs
+    )
 
 
-def _read(
-    parts: list[xr.Variable], dim: Any, starts: NDArray[Any], sizes: Mapping[Any, int], dtype: Any, keys: Keys
-) -> NDArray[Any]:
-    chosen = [np.arange(size)[keys[key]] for key, size in sizes.items()]
-    values = np.empty([index.size for index in chosen], dtype)
-    axis = list(sizes).index(dim)
-    files = np.searchsorted(starts, chosen[axis], side="right") - 1
-    for file in np.unique(files) if values.size else ():
-        here = np.flatnonzero(files == file)
-        steps = chosen[axis][here] - starts[file]
-        own = slice(steps[0], steps[-1] + 1) if (np.diff(steps) == 1).all() else steps
-        block = parts[file].isel({**keys, dim: own}, missing_dims="ignore").values
-        values[(slice(None),) * axis + (here,)] = block
-    return values
+def _read_part(part: xr.Variable, dims: tuple[Any, ...], key: Key) -> NDArray[Any]:
+    return part.isel(dict(zip(dims, key, strict=True)), missing_dims="ignore").values
