@@ -90,6 +90,11 @@ class TimeAxis:
     def span(self) -> Span:
         return int(self.start[0]), int(self.stop[-1])
 
+    def middle_days(self, *, later: bool = False) -> Integers:
+        """Return the middle day of each step. Of two middle days, it is the earlier unless `later` is set."""
+        # 29 February has a step of no days, and counts as 1 March.
+        return np.maximum((self.start + self.stop - (0 if later else 1)) // 2, self.start)
+
     def steps_on(self, days: Integers) -> Integers:
         """The step that holds on each day, or −1."""
         days = days if self.dated else days % 365

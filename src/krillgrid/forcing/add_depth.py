@@ -63,7 +63,7 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
         axis = time_axis(surface)
     depth = profiles["depth"]
     sst = _in_small_chunks(surface.variable, depth.size)
-    months = xr.Variable([axis.dim], month_number((axis.start + axis.stop - 1) // 2) % 12)
+    months = xr.Variable([axis.dim], month_number(axis.middle_days()) % 12)
     dtype = float_type(sst.dtype)
     temperature = xr.apply_ufunc(
         _shifted,

@@ -251,7 +251,7 @@ def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -
         coords["month"] = xr.Variable("month", np.arange(1, 13), MONTH_ATTRS)
         month = coords["month"] - 1
     elif "month" in change.dims:
-        month = xr.Variable([axis.dim], month_number((axis.start + axis.stop) // 2) % 12)
+        month = xr.Variable([axis.dim], month_number(axis.middle_days(later=True)) % 12)
     else:
         change, month = change.set_dims({"month": 1, **change.sizes}), xr.Variable((), 0)  # type: ignore[no-untyped-call]
     change = xr.Variable(["_month" if dim == "month" else dim for dim in change.dims], change.data)

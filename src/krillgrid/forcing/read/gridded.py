@@ -1,6 +1,5 @@
 """From paths, patterns and addresses to undecoded datasets that have read nothing yet."""
 
-import glob
 import os
 import re
 import warnings
@@ -15,6 +14,7 @@ from krillgrid.errors import InputError
 from krillgrid.files.classic import CLASSIC
 from krillgrid.files.location import UNFINISHED, Location
 from krillgrid.files.netcdf import HDF5, open_netcdf
+from krillgrid.files.patterns import matching_paths
 from krillgrid.forcing.read.raster import TIFF_STARTS, open_geotiff
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.variable_names import find_variable
@@ -53,7 +53,7 @@ def expand(source: str | os.PathLike[str], options: Mapping[str, Any] | None) ->
             found = [place / name for name in children if name.endswith((".nc", ".nc4"))]
             found = found or [place / name for name in children if name.lower().endswith((".tif", ".tiff"))]
         elif place.is_local:
-            found = [Location.parse(path, None) for path in sorted(glob.glob(place.path, recursive=True))]
+            found = [Location.parse(path, None) for path in matching_paths(place.path)]
         else:
             paths = sorted(place.fs.glob(place.path))
             found = [

@@ -1,6 +1,5 @@
 """Finds TOMS grids in folders, patterns and archives."""
 
-import glob
 import gzip
 import lzma
 import os
@@ -12,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from krillgrid.errors import InputError, warn
+from krillgrid.files.patterns import matching_paths
 from krillgrid.forcing.read.toms_grid import Header, ends_as_grid, looks_like_grid, read_grid, read_header
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -86,7 +86,7 @@ def _expand(source: str | os.PathLike[str]) -> Iterator[tuple[Path, bool]]:
     if path.is_file():
         yield path, True
         return
-    matches = [path] if path.is_dir() else sorted(map(Path, glob.glob(str(path), recursive=True)))
+    matches = matching_paths(path)
     if not matches:
         raise InputError(f"Nothing matches {source}. Give a folder, a pattern, files or an archive.")
     for match in matches:
