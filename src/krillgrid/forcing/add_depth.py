@@ -12,6 +12,7 @@ from krillgrid.datasets import southern_ocean
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
 from krillgrid.forcing.grid.geometry import Grid, find_grid, unit_vectors
+from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import standardize
@@ -144,16 +145,17 @@ def _placed(profiles: xr.DataArray, surface: xr.DataArray, sst: xr.Variable) -> 
     places = [dim for dim in profiles.dims if dim not in (_MONTH, "depth")]
     source, target = find_grid(profiles), find_grid(surface)
     if source is None or not source.dims:
-        try:
-            if not set(places) <= set(surface.dims):
-                raise KeyError
-            labels = {dim: surface[dim].values for dim in places}
-            return profiles.reset_coords(drop=True).sel(labels).variable.compute()
-        except (KeyError, IndexError):
+        positions = {
+            dim: label_positions(profiles[dim].values, surface[dim].values)
+            for dim in places
+            if dim in surface.dims
+        }
+        if len(positions) < len(places) or any((found < 0).any() for found in positions.values()):
             raise InputError(
                 f"The climatology has no grid, and its {places} are not those of the temperature. Give it "
                 "the same regions, or a latitude and longitude."
-            ) from None
+            )
+        return profiles.variable.isel(positions).compute()
     if set(places) != set(source.dims):
         raise InputError(f"The climatology is on {places}; select along all but its latitude and longitude.")
     if target is None:

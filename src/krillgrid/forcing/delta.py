@@ -11,6 +11,7 @@ from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.grid.geometry import find_grid
+from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.layers import doubt_staged, is_staged
 from krillgrid.forcing.grid.matching import extent_text, is_same_grid, moved_to_cells, placed
 from krillgrid.forcing.standardize.notes import Notes, QuietNotes
@@ -139,8 +140,9 @@ def _alike(past: xr.DataArray, future: xr.DataArray) -> tuple[xr.DataArray, xr.D
     own = {time_axis(past).dim, time_axis(future).dim, "depth", *(one.dims if one else ())}
     for dim in set(past.dims) & set(future.dims) - own:
         ours, theirs = past.get_index(dim), future.get_index(dim)
-        if theirs.isin(ours).all() and ours.is_unique and (dim in past.indexes or ours.size == theirs.size):
-            past = past.isel({dim: ours.get_indexer(theirs)})
+        positions = label_positions(ours, theirs)
+        if (positions >= 0).all() and (dim in past.indexes or ours.size == theirs.size):
+            past = past.isel({dim: positions})
         elif ours.size == 1:
             # One historical run serves every experiment.
             past = past.isel({dim: 0}, drop=True)

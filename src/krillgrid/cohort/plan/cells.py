@@ -7,6 +7,7 @@ import xarray as xr
 
 from krillgrid.cohort.plan.scenarios import FACTORS
 from krillgrid.errors import InputError
+from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.layers import LAYER
 from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
 from krillgrid.model_calendar import TimeAxis, time_axis
@@ -136,11 +137,7 @@ def _select_labels(
     index, labels = field.indexes[dim], np.atleast_1d(wanted.values)
     if wanted.ndim and np.array_equal(index, labels):
         return field
-    positions = index.get_indexer(labels) if index.is_unique else np.full(labels.shape, -1)
-    if (positions < 0).any() and labels.dtype.kind == "f" and index.dtype.kind == "f":
-        # The same grid, stored once in single and once in double precision.
-        single = index.astype(np.float32)
-        positions = single.get_indexer(labels.astype(np.float32)) if single.is_unique else positions
+    positions = label_positions(index, labels)
     if (positions < 0).any():
         raise InputError(
             f"{name} does not have {dim}={labels[positions < 0].tolist()[0]!r} exactly once, {cure}"

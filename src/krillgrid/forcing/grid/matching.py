@@ -9,6 +9,7 @@ import xarray as xr
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.averaging import weighted_means
 from krillgrid.forcing.grid.geometry import Grid, find_grid
+from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.model_calendar import time_axis
@@ -48,9 +49,9 @@ def moved_to_cells(result: xr.Dataset, base: str, field: xr.DataArray, notes: No
     for dim in _places(field):
         # The base was selected along this dimension already.
         if dim in result.coords and result[dim].ndim == 0 and dim in field.indexes:
-            labels = [str(label) for label in field[dim].values]
-            if str(result[dim].item()) in labels:
-                field = field.isel({dim: labels.index(str(result[dim].item()))}, drop=True)
+            (position,) = label_positions(field[dim].values, result[dim].values)
+            if position >= 0:
+                field = field.isel({dim: position}, drop=True)
     return _matched(field, result, _places(field), notes)
 
 
@@ -63,11 +64,15 @@ def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], note
                     f"The {field.name} has another length along {dim!r}, and no labels to match by."
                 )
             continue
-        ours, theirs = ([str(label) for label in data[dim].values] for data in (result, field))
-        absent = [label for label in ours if label not in theirs]
+        ours, theirs = (data[dim].values for data in (result, field))
+        positions = label_positions(theirs, ours)
+        absent = [str(label) for label in ours[positions < 0]]
+        if absent and not field.indexes[dim].is_unique:
+            raise InputError(f"The {field.name} repeats some {dim} labels. Keep one of each.")
         if len(absent) == len(ours):
             raise InputError(
-                f"The {field.name} has none of the {dim} labels {ours[:8]}: its own are {theirs[:8]}. "
+                f"The {field.name} has none of the {dim} labels {absent[:8]}: its own are "
+                f"{[str(label) for label in theirs[:8]]}. "
                 f"Select and relabel them, with .sel() and .assign_coords({dim}=...)."
             )
         if absent:
@@ -75,11 +80,8 @@ def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], note
         field = field.drop_vars(
             [key for key, c in field.coords.items() if dim in c.dims and key in result.variables]
         )
-        field = (
-            field.assign_coords({dim: theirs})
-            .reindex({dim: ours})
-            .assign_coords({dim: result.variables[dim]})
-        )
+        field = field.assign_coords({dim: np.arange(theirs.size)}).reindex({dim: positions})
+        field = field.assign_coords({dim: result.variables[dim]})
     return field
 
 
