@@ -14,6 +14,7 @@ from krillgrid.forcing.grid.geometry import find_grid
 from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.layers import doubt_staged, is_staged
 from krillgrid.forcing.grid.matching import extent_text, is_same_grid, moved_to_cells, placed
+from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.notes import Notes, QuietNotes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
 from krillgrid.forcing.standardize.time_axis import MONTH_ATTRS
@@ -167,19 +168,8 @@ def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> x
     needed = time_axis(observed).month_days().any(axis=0)
     if absent := (np.flatnonzero(needed & ~days.any(axis=0)) + 1).tolist():
         raise InputError(f"The {label} {field.name} has no step in the months {absent}. Give whole years.")
-    means = []
-    for month in range(12):
-        # A month that nothing reads takes any step.
-        steps = np.flatnonzero(days[:, month]) if days[:, month].any() else np.zeros(1, int)
-        values = field.variable.isel({axis.dim: steps})
-        weights = xr.Variable([axis.dim], np.maximum(days[steps, month], 1))
-        total = (values.notnull() * weights).sum([axis.dim])
-        means.append((values * weights).sum([axis.dim]) / total.where(total > 0))
-    joined = xr.Variable.concat(means, "month")  # type: ignore[no-untyped-call]
-    joined.attrs = field.attrs
-    if joined.chunks is not None:
-        joined = joined.chunk({"month": -1})
-    return xr.DataArray(joined, field.coords, name=field.name).assign_coords(month=np.arange(1, 13))
+    means = calendar_means(field.variable, axis.dim, days, QUANTITIES[str(field.name)])
+    return xr.DataArray(means, field.coords, name=field.name).assign_coords(month=np.arange(1, 13))
 
 
 def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.DataArray:

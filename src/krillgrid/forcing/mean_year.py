@@ -7,8 +7,10 @@ import xarray as xr
 
 from krillgrid.chunks.sizes import in_records
 from krillgrid.errors import InputError, warn
+from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.model_calendar import shared_span, spans_text, time_axis
+from krillgrid.quantities import QUANTITIES, SERIES
 
 _MONTHS = np.arange(1, 13)
 
@@ -56,8 +58,10 @@ def monthly_means(fields: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, xr.
             warn(f"The variables share less than a year, so each is averaged over its own period: {periods}.")
     means = {}
     for name, axis in axes.items():
-        days = xr.DataArray(axis.month_days(spans[name]), {"month": _MONTHS}, [axis.dim, "month"])
-        means[name] = (
-            in_records(fields[name]).weighted(days).mean([axis.dim], keep_attrs=True).transpose("month", ...)
+        field, quantity = in_records(fields[name]), (QUANTITIES | SERIES).get(str(name))
+        mean = calendar_means(field.variable, axis.dim, axis.month_days(spans[name]), quantity)
+        cells = field.isel({axis.dim: 0}).drop_vars(
+            [k for k, c in field.coords.items() if axis.dim in c.dims]
         )
+        means[name] = xr.DataArray(mean, cells.coords, name=field.name).assign_coords(month=_MONTHS)
     return means

@@ -1,6 +1,5 @@
 """Picking single steps of single cells from a variable, with its gaps filled as a run on that cell would."""
 
-import importlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from krillgrid.arrays import Flags, Floats, Indices, Integers
 from krillgrid.chunks.lazy import float_type
 from krillgrid.errors import warn
 from krillgrid.forcing.drift.daily_positions import EMPTY_MONTH, FILLED, MISSING, PRESENT
+from krillgrid.forcing.monthly import calendar_means
 from krillgrid.model_calendar import TimeAxis, month_number
 from krillgrid.quantities import Quantity
 
@@ -122,19 +122,10 @@ class _Fill:
         """Of each row's cell and calendar month, over the days that have a value."""
         cells, which = np.unique(self.cells[rows], return_inverse=True)
         series = self._series(self.data, cells)
-        floor = -np.inf if self.quantity is None else self.quantity.floor
-        sums = {}
-        for month in np.unique(self.months[rows]).tolist():
-            if (steps := np.flatnonzero(self.month_days[:, month])).size:
-                days = self.month_days[steps, month].reshape(-1, *(1,) * (series.ndim - 2))
-                values = np.maximum(series[:, steps], floor)
-                sums[month] = np.nansum(values * days, axis=1), (~np.isnan(values) * days).sum(axis=1)
-        (sums,) = importlib.import_module("dask").compute(sums)
-        means = np.full((rows.size, *series.shape[2:]), np.nan)
-        for month, (total, days) in sums.items():
-            own = self.months[rows] == month
-            means[own] = (total / np.where(days > 0, days, np.nan))[which[own]]
-        return means
+        months, month_of_row = np.unique(self.months[rows], return_inverse=True)
+        variable = xr.Variable([f"axis{axis}" for axis in range(series.ndim)], series)
+        means = calendar_means(variable, "axis1", self.month_days, self.quantity, months)
+        return np.asarray(means.values[month_of_row, which])
 
 
 def _rows_with(flags: Flags) -> Indices:
