@@ -31,12 +31,14 @@ from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.dimensions import declare
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import (
+    CANNOT_BE_USED,
     find_variables,
     is_canonical,
     settle_values,
     standardize_quantities,
 )
 from krillgrid.forcing.standardize.time_stamps import STAMPS
+from krillgrid.forcing.standardize.unchanged import mark_standardized
 from krillgrid.quantities import QUANTITIES
 
 
@@ -151,6 +153,10 @@ def open_forcing(
         sources = {name: ds.assign_attrs(notes.attrs) for name, ds in sources.items()}
         result = combine(sources) if len(groups) > 1 else next(iter(sources.values()))
         opened.pop_all()
+    # Joined sources have not met each other's masks yet, and what cannot be used is still to be refused.
+    usable = len(groups) == 1 and CANNOT_BE_USED not in "".join(notes.lines)
+    if usable and all(result.variables[name].chunks for name in sources):
+        mark_standardized(result)
     result.set_close(Closer([ds for _, ds in raw]))
     return result
 

@@ -25,7 +25,6 @@ _ALWAYS_FILL = (
 _FILL_IF_IMPOSSIBLE = (-9.0, -9.9, -9.99, -9.999, 99.0, 99.9, 99.99, 99.999, 0.0)
 # Flags that are values all the same.
 _MEASURED = re.compile(r"(open_)?(water|ocean|sea)|ice_free\w*|(no_)?(sea_)?ice")
-_TASK_NAME = "standardize-values"
 
 
 @dataclass(frozen=True)
@@ -41,10 +40,6 @@ class Declared:
     # Whether the quantity's surface code applies, and whether the file names the product that uses it.
     coded: bool = False
     vouched: bool = False
-
-    @property
-    def masks(self) -> bool:
-        return bool(self.flags or self.suspects or self.low > -np.inf or self.high < np.inf)
 
 
 def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, Any]) -> Declared:
@@ -112,9 +107,7 @@ class Cleaner:
         values = self._convert(values)
         if self.stated.flags and self.quantity is not None and self.quantity.has_flags:
             values = np.where(values > self.quantity.highest, np.nan, values)
-        if self.watch is not None:
-            self.watch(values)
-        return values
+        return values if self.watch is None else self.watch(values)
 
     def _decode(self, values: NDArray[Any], low: float) -> NDArray[Any]:
         if self.quantity is None or self.quantity.surface_code is None or self.conversion.offset:
@@ -168,16 +161,16 @@ def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
     return cleaned(variable, Cleaner(stated=declared(str(name), variable.attrs, variable.encoding)))
 
 
-def cleaned(variable: xr.Variable, cleaner: Cleaner) -> xr.Variable:
+def cleaned(variable: xr.Variable, cleaner: Cleaner | Watch) -> xr.Variable:
     """Apply `cleaner` now to data in memory, and when they are read to data in dask or in a file."""
     if variable.chunks is None and not is_loaded(variable):
         return applied(cleaner, variable)
     data: Any = variable.data
     if variable.chunks is None:
         data = cleaner(variable.values)
-    elif cleaner.conversion != SAME or cleaner.stated.masks or not data.name.startswith(_TASK_NAME):
+    else:
         from dask.base import tokenize
 
-        name = f"{_TASK_NAME}-{tokenize(data.name, repr(cleaner))}"
+        name = f"standardize-values-{tokenize(data.name, repr(cleaner))}"
         data = data.map_blocks(cleaner, name=name, meta=np.empty((0,) * data.ndim, float_type(data.dtype)))
     return xr.Variable(variable.dims, data, dict(variable.attrs))

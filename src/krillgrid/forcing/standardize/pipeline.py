@@ -23,6 +23,7 @@ from krillgrid.forcing.standardize.masks import (
 )
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.plausibility import WATCHED, Watch, doubt_values
+from krillgrid.forcing.standardize.unchanged import is_unchanged
 from krillgrid.forcing.standardize.units import conversion_for, doubt_logarithm, is_unstated
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME, find_variable
 from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, Quantity
@@ -30,6 +31,7 @@ from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, Quantity
 _UNDECODED = frozenset(
     {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "coordinates"}
 )
+CANNOT_BE_USED = "cannot be used"
 _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range", "flag_values", "flag_meanings")
 
 
@@ -56,6 +58,8 @@ def standardize(
     """
     notes = Notes(ds.attrs)
     wanted = {name: chosen.get(name) for name in QUANTITIES if only is None or name in only}
+    if not units and not any(chosen.values()) and is_unchanged(ds):
+        return _with_value_warnings(ds, wanted, notes)
     renamed = "sea_ice" not in ds.data_vars
     ds = standardize_quantities(ds, wanted, units or {}, notes, patient=only is None)
     fields = [name for name in wanted if is_canonical(ds, name)]
@@ -64,6 +68,15 @@ def standardize(
     ds = standardize_axes(ds, [*fields, *({"food"} & set(ds.data_vars))] or list(ds.data_vars), notes)
     ds = settle_values(ds, [name for name in fields if is_loaded(ds.variables[name])], fields, renamed, notes)
     ds.attrs = {**ds.attrs, **notes.attrs}
+    return ds
+
+
+def _with_value_warnings(ds: xr.Dataset, names: Collection[str], notes: Notes) -> xr.Dataset:
+    """Look for implausible values in every block that is read, since opening looked only at a sample."""
+    ds = ds.copy()
+    ds.encoding = {}
+    for name in set(names).intersection(WATCHED, ds.data_vars):
+        ds[name] = cleaned(ds.variables[name], Watch(name, tuple(notes.lines)))
     return ds
 
 
@@ -146,7 +159,7 @@ def find_variables(
             if not patient or chosen is not None or quantity == "temperature":
                 raise
             faults.append(error)
-            notes.add(f"The {quantity} cannot be used: {error}")
+            notes.add(f"The {quantity} {CANNOT_BE_USED}: {error}")
     if faults and not found:
         raise faults[0]
     return found
@@ -183,7 +196,7 @@ def standardize_quantities(
         except InputError as error:
             if not patient or stated is not None or quantity == "temperature":
                 raise
-            notes.add(f"The {quantity} cannot be used: {error}")
+            notes.add(f"The {quantity} {CANNOT_BE_USED}: {error}")
             variables[quantity] = _left_unconverted(variable, str(name))
         if name != quantity:
             variables[quantity].attrs[SOURCE_NAME] = str(name)

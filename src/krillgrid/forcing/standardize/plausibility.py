@@ -28,10 +28,11 @@ class Watch:
     quantity: str
     told: tuple[str, ...] = field(repr=False)
 
-    def __call__(self, values: NDArray[Any]) -> None:
+    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         for doubt in _doubts(self.quantity, thinned(values)):
             if doubt not in self.told:
                 warn(doubt)
+        return values
 
 
 def doubt_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
