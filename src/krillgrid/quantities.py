@@ -144,7 +144,7 @@ CHLOROPHYLL = Quantity(
 )
 UV = Quantity(
     "uv", "W m-2", "noon erythemal irradiance", 0.0, 1.2,
-    'No sun gives that: if the data are in milliwatts, set their "units" attribute to "mW m-2".',
+    'UV is never that strong: if the data are in milliwatts, set their "units" attribute to "mW m-2".',
     Signs(
         r"ultraviolet_index",
         ("uv", "uvi", "uv_index", "uvindex", "erythemal_irradiance", "erythemaldoserate", "uvbed"),

@@ -92,9 +92,9 @@ def monthly_layer_means(
     for index, name in enumerate(shapes):
         unseen = np.flatnonzero(counts[..., index].reshape(-1, 12, edges.size - 1).sum(axis=(0, 2)) == 0) + 1
         if unseen.size == 12:
-            notes.doubt(f"No profile lies in {name!r}: the means there are NaN.")
+            notes.warn(f"No profile lies in {name!r}: the means there are NaN.")
         elif unseen.size:
-            notes.doubt(
+            notes.warn(
                 f"{name!r} has no profile in the months {unseen.tolist()} of any year, "
                 "so no cohort can run there."
             )
@@ -123,7 +123,9 @@ def _cast_layers(depths: Floats, values: Floats, edges: Floats) -> Floats:
     known = ~(np.isnan(depths) | np.isnan(values))
     depths, values = depths[known], values[known]
     means = np.full(edges.size - 1, np.nan)
-    for layer in range(means.size if depths.size else 0):
+    if not depths.size:
+        return means
+    for layer in range(means.size):
         top, bottom = max(edges[layer], depths[0]), min(edges[layer + 1], depths[-1])
         if top < bottom:
             nodes = np.concatenate([[top], depths[(depths > top) & (depths < bottom)], [bottom]])

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.grid.geometry import find_grid
 from krillgrid.forcing.grid.labels import label_positions
-from krillgrid.forcing.grid.layers import doubt_staged, is_staged
+from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
 from krillgrid.forcing.grid.matching import extent_text, is_same_grid, moved_to_cells, placed
 from krillgrid.forcing.monthly import calendar_means
-from krillgrid.forcing.standardize.notes import Notes, QuietNotes
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
 from krillgrid.forcing.standardize.time_axis import MONTH_ATTRS
 from krillgrid.model_calendar import date_text, month_number, time_axis
@@ -77,19 +77,16 @@ def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset
             "The climate model was staged, and layer means do not tell the change at each depth. Give its "
             "own levels."
         )
-    doubt_staged(observed, "apply_delta")
+    warn_of_staged(observed, "apply_delta")
     notes, result = Notes(observed.attrs), observed.copy()
     for name in (name for name in QUANTITIES if name in has):
         if name not in had:
-            stated = name in before or name in after
-            (notes.doubt if stated else notes.add)(
-                f"The {name} stays as observed: "
-                + (
-                    "the climate model's has units that cannot be read."
-                    if stated
-                    else "the climate model has none."
+            if name in before or name in after:
+                notes.warn(
+                    f"The {name} stays as observed: the climate model's has units that cannot be read."
                 )
-            )
+            else:
+                notes.add(f"The {name} stays as observed: the climate model has none.")
             continue
         periods = _alike(*(placed(ds, name) for ds in (before, after)))
         means = [
@@ -99,7 +96,7 @@ def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset
         result[name] = _changed(observed[name], *means)
         notes.add(f"The {name} has a climate model's change from {' to '.join(map(_period, periods))}.")
     if "chlorophyll" in has & had and "food" in observed:
-        notes.doubt(
+        notes.warn(
             "The ocean's variable 'food' is not changed, and a run reads it before the chlorophyll. "
             "Pass food='chlorophyll', or change it with kg.scenarios(food_change=...)."
         )
@@ -191,7 +188,7 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
             keep_attrs=True,
         )
     elif "depth" in target.dims:
-        notes.doubt(
+        notes.warn(
             f"The climate model's {name} has no depth, so every level changes as its surface does. Deep "
             "water usually changes less: give the model's levels if you have them."
         )
@@ -201,7 +198,8 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
         return means
     label = f"observed {name}"
     frame = placed(observed, name).to_dataset(name=label)
-    moved = moved_to_cells(frame, label, means.rename(f"climate model's {name}"), QuietNotes())
+    with silenced():  # `_lay_on` warns of the observed cells that the model lacks.
+        moved = moved_to_cells(frame, label, means.rename(f"climate model's {name}"), Notes())
     if unmatched := shared.intersection(moved.dims).difference(observed.dims):
         dim = unmatched.pop()
         raise InputError(

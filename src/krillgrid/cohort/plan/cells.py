@@ -17,7 +17,7 @@ RESERVED = ("cohort", "day", "scenario", *FACTORS)
 
 
 def refuse_dimensions(name: str, field: xr.DataArray, reserved: set[str]) -> None:
-    for taken in reserved.intersection(field.dims):
+    if taken := next((dim for dim in field.dims if dim in reserved), None):
         other = "cohort" if (name, taken) == ("recruits", "year") else f"forcing_{taken}"
         raise InputError(
             f"{name} has a dimension {taken!r}, a name that results use for their own. "
@@ -37,10 +37,11 @@ def check_dimensions(
         by_age = name == "natural_mortality" and age_dim is not None
         allowed = (age_dim,) if by_age else () if name in ("latitude", *varied) else ("cohort",)
         banned = {*RESERVED, "time", "depth", AGE_MONTH, time_axis(field).dim}.difference(allowed)
-        for dim in banned.intersection(field.dims):
+        if dim := next((dim for dim in field.dims if dim in banned), None):
+            where = "scenario and cohort" if dim == "cohort" else "scenario"
             raise InputError(
                 f"{name} varies along {dim!r}, but it holds for a whole life in every "
-                f"scenario{' and cohort' * (dim == 'cohort')}. Give it without that dimension."
+                f"{where}. Give it without that dimension."
             )
 
 
@@ -68,21 +69,16 @@ def on_common_cells(
     keywords: dict[Hashable, str] = {}
     coords = xr.Dataset()
     for name, field in fields.items():
-        own = {
-            axes[name].dim if name in axes else None,
-            "depth",
-            "cohort",
-            AGE_MONTH,
-            LAYER,
-            age_dim,
-        }.intersection(field.dims)
+        steps = axes[name].dim if name in axes else None
+        own = {steps, "depth", "cohort", AGE_MONTH, LAYER, age_dim}.intersection(field.dims)
         if aligned:
             empty = np.broadcast_to(0, tuple(cells.values()))
             field = on_cells_of(xr.DataArray(empty, coords.coords, tuple(cells)), field, name, own, keywords)
         new = {dim: size for dim, size in field.sizes.items() if dim not in own and dim not in cells}
-        for dim in [dim for dim, size in new.items() if size == 0]:
+        if empty_dims := [dim for dim, size in new.items() if size == 0]:
             raise InputError(
-                f"{name} has no cells along {dim!r}. If you took a slice, check which way the axis runs."
+                f"{name} has no cells along {empty_dims[0]!r}. "
+                "If you took a slice, check which way the axis runs."
             )
         cells |= new
         keywords |= {} if name in axes or name == "sea" else dict.fromkeys(new, name)

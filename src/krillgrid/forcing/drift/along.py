@@ -41,12 +41,9 @@ from krillgrid.provenance import stamp
 from krillgrid.quantities import AGE_MONTH, LIFE_HISTORY, QUANTITIES, SERIES
 
 _FORCING = {**QUANTITIES, **SERIES}
-_WHOLE, _OFF_GRID, _OFF_RECORD, _EMPTY = (
-    "last position",
-    "outside the grid",
-    "outside the record",
-    "no positions",
-)
+# Why a track ends.
+_WHOLE, _EMPTY = "last position", "no positions"
+_OFF_GRID, _OFF_RECORD = "outside the grid", "outside the record"
 _VALUES_A_CHUNK = 2**22
 
 
@@ -153,7 +150,8 @@ def _sampled_names(ds: xr.Dataset, grid: Grid) -> list[Hashable]:
             names.append(name)
         elif name in ds.data_vars and placed == set(grid.dims) and variable.dtype.kind in "fiu":
             describes_grid = is_position(name, variable) or is_area(name, variable)
-            names += [name] * (timed and not describes_grid)
+            if timed and not describes_grid:
+                names.append(name)
     return names
 
 
@@ -166,12 +164,8 @@ def _inside(
     off_record = (positions.day < begin) | (positions.day >= end)
     tracks, firsts, lengths = np.unique(positions.track, return_index=True, return_counts=True)
     start, days, why = np.zeros(count, np.int64), np.zeros(count, np.int32), np.full(count, _EMPTY, object)
-    start[:], start[tracks], days[tracks], why[tracks] = (
-        positions.day[0],
-        positions.day[firsts],
-        lengths,
-        _WHOLE,
-    )
+    start[:] = positions.day[0]  # A track without positions needs some date all the same.
+    start[tracks], days[tracks], why[tracks] = positions.day[firsts], lengths, _WHOLE
     outside = np.flatnonzero(off_record | (cells < 0))
     cut, first = np.unique(positions.track[outside], return_index=True)
     days[cut] = positions.day[outside[first]] - start[cut]
@@ -187,9 +181,12 @@ def _inside(
         )
     if (why != _WHOLE).any():
         early, never = int(((why != _WHOLE) & (days > 0)).sum()), int((days == 0).sum())
-        parts = [f"{early} leave the grid or the record, and end there"] * bool(early)
-        parts += [f"{never} do not begin inside the forcing, and are NaN"] * bool(never)
-        notes.doubt(f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.")
+        fates = {
+            "leave the grid or the record, and end there": early,
+            "do not begin inside the forcing, and are NaN": never,
+        }
+        parts = [f"{number} {fate}" for fate, number in fates.items() if number]
+        notes.warn(f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.")
     stamps = dates(start)
     if stamps.dtype.kind == "M":
         stamps[why == _EMPTY] = np.datetime64("NaT", "s")
@@ -224,9 +221,9 @@ def _sampled(
     if name == "uv":
         # Monthly UV runs in straight lines between the middles of the months, in each cell.
         calendar = np.arange(days.min(), days.max() + 1)
-        row_days, light = uv_rows(axis, calendar, 0.0)
-        asked = row_days[np.array([light.own, light.before, light.after])[:, days - calendar[0]]]
-        weight = light.weight[days - calendar[0]]
+        row_days, uv = uv_rows(axis, calendar, 0.0)
+        asked = row_days[np.array([uv.own, uv.before, uv.after])[:, days - calendar[0]]]
+        weight = uv.weight[days - calendar[0]]
     table, rows, others = samples(
         variable, axis, grid_dims, asked.ravel(), np.tile(cells, len(asked)), _FORCING.get(str(name))
     )

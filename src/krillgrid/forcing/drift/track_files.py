@@ -174,8 +174,8 @@ def _from_table(
     # A drift model's millions of rows are typed already, and need no reading cell by cell.
     table = read_table(source if frame is None else frame.head(), expect=expect, **reading)
     parcels = {"particle_id", "t", "x", "y"} <= set(table.columns)
-    lat = table.require("latitude", usual.LATITUDE, chosen["latitude"], fallback=["y"] * parcels)
-    lon = table.require("longitude", usual.LONGITUDE, chosen["longitude"], fallback=["x"] * parcels)
+    lat = table.require("latitude", usual.LATITUDE, chosen["latitude"], fallback=["y"] if parcels else [])
+    lon = table.require("longitude", usual.LONGITUDE, chosen["longitude"], fallback=["x"] if parcels else [])
     track = table.find("trajectory", _TRACK, chosen["trajectory"], fallback=_VAGUE_TRACK)
     when = usual.date_columns(table, chosen["date"] or ("t" if parcels else None))
     if frame is not None and (fixes := _from_typed(frame, track, when.get("date"), lat, lon, origin)):

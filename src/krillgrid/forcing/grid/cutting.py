@@ -7,10 +7,7 @@ import xarray as xr
 
 from krillgrid.arrays import Data, Indices
 from krillgrid.errors import InputError
-from krillgrid.forcing.grid.geometry import (
-    grid_variables,
-    require_grid,
-)
+from krillgrid.forcing.grid.geometry import grid_variables, require_grid
 from krillgrid.forcing.grid.shapes import Box, as_box
 from krillgrid.forcing.standardize.horizontal import find_longitude
 

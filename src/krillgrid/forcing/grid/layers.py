@@ -56,7 +56,7 @@ def is_staged(data: xr.DataArray | xr.Dataset) -> bool:
     return "depth" in data.dims and _STAGED[0] in data["depth"].attrs
 
 
-def doubt_staged(data: xr.DataArray | xr.Dataset, step: str) -> None:
+def warn_of_staged(data: xr.DataArray | xr.Dataset, step: str) -> None:
     """Over a shelf, a layer mean holds a column's deepest value where the levels had none."""
     if is_staged(data):
         warn(

@@ -76,7 +76,7 @@ def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], note
                 f"Select and relabel them, with .sel() and .assign_coords({dim}=...)."
             )
         if absent:
-            notes.doubt(f"The {field.name} lacks the {dim} labels {absent}, and is NaN there.")
+            notes.warn(f"The {field.name} lacks the {dim} labels {absent}, and is NaN there.")
         field = field.drop_vars(
             [key for key, c in field.coords.items() if dim in c.dims and key in result.variables]
         )
@@ -105,7 +105,7 @@ def regridded(
             f"({extent_text(target)}). Use sources that cover the same sea."
         )
     if covered < located:
-        notes.doubt(
+        notes.warn(
             f"The {field.name} ({extent_text(source)}) covers {covered} of the {located} cells of the "
             f"{base}, and is NaN in the others. cut_to_box keeps the part that both cover."
         )

@@ -18,7 +18,7 @@ from krillgrid.forcing.grid.geometry import (
     stated_areas,
     unit_vectors,
 )
-from krillgrid.forcing.grid.layers import doubt_staged
+from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.shapes import Region, as_regions
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.fill_values import without_fills
@@ -93,7 +93,7 @@ def _regional_means(
     ds: xr.Dataset, regions: Any, label: str | None, area: str | xr.DataArray | None, partial_cells: bool
 ) -> xr.Dataset:
     grid = require_grid(ds, "average over regions")
-    doubt_staged(ds, "regional_mean")
+    warn_of_staged(ds, "regional_mean")
     if "region" in ds.dims and "region" not in grid.dims:
         raise InputError("The data have a dimension 'region' beside their grid. Rename it first.")
     shapes = as_regions(regions, label)
@@ -117,7 +117,7 @@ def _regional_means(
         and len(grid.dims) == 1
         and (measured or (named_as(grid.dims[0]) == "horizontal" and grid.shape[0] > 1000))
     ):
-        notes.doubt(
+        notes.warn(
             "The cells of this mesh count equally, as their areas are unknown. Open the file of areas "
             "(areacello) with the data, or give area=."
         )
@@ -137,7 +137,7 @@ def _regional_means(
     )
     if (total == 0).any():
         cure = "" if partial_cells else " If a region is smaller than the cells, use partial_cells=True."
-        notes.doubt(
+        notes.warn(
             f"No cell lies in {', '.join(map(repr, names[total == 0]))}: the means there are NaN.{cure}"
         )
     slivers = [
@@ -148,11 +148,11 @@ def _regional_means(
         and (cover := _cover(grid, shape, own, partial_cells)) < _LEAST_COVER
     ]
     if slivers:
-        notes.doubt(
+        notes.warn(
             f"The grid covers {', '.join(slivers)}: the means there are of that part alone. Open a wider "
             "box if the rest is sea."
         )
-    _doubt_empty_regions(result.isel(region=total > 0), notes)
+    _warn_of_empty_regions(result.isel(region=total > 0), notes)
     return result.assign_attrs(notes.attrs)
 
 
@@ -167,14 +167,14 @@ def _spread_over(ds: xr.Dataset, grid: Grid) -> xr.Dataset:
     return ds
 
 
-def _doubt_empty_regions(means: xr.Dataset, notes: Notes) -> None:
+def _warn_of_empty_regions(means: xr.Dataset, notes: Notes) -> None:
     """Of data in memory: lazy data cannot be looked at yet."""
     for name, array in means.data_vars.items():
         if name in QUANTITIES and "region" in array.dims and array.chunks is None:
             empty = array.isnull().all([dim for dim in array.dims if dim != "region"])
             if empty.any():
                 listed = ", ".join(map(repr, means["region"].values[empty.values]))
-                notes.doubt(f"No cell in {listed} has a value of {name}: the means there are NaN.")
+                notes.warn(f"No cell in {listed} has a value of {name}: the means there are NaN.")
 
 
 def _areas(ds: xr.Dataset, grid: Grid, area: str | xr.DataArray | None) -> tuple[Floats | None, str]:

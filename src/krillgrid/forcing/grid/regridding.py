@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Data
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.grid.geometry import Grid, find_grid, is_area, require_grid
-from krillgrid.forcing.grid.layers import doubt_staged
+from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.matching import regridded
 from krillgrid.forcing.standardize.fill_values import without_fills
 from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, is_position
-from krillgrid.forcing.standardize.notes import Notes, QuietNotes
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded
 from krillgrid.forcing.standardize.projections import with_positions
 
@@ -48,12 +48,12 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
             f"like= has no cells with a fixed latitude and longitude: it is on {tuple(like.dims)}. "
             "For regions, use regional_mean; for tracks, along."
         )
-    for dim in set(new.dims) & set(source.dims) - set(grid.dims):
+    if clashing := set(new.dims) & set(source.dims) - set(grid.dims):
         raise InputError(
-            f"The field has a dimension {dim!r} beside its grid, and so has the new grid. Rename it."
+            f"The field has a dimension {clashing.pop()!r} beside its grid, and so has the new grid. Rename it."
         )
-    doubt_staged(source, "regrid")
-    frame, notes = _frame(target, new), QuietNotes(source.attrs)
+    warn_of_staged(source, "regrid")
+    frame, notes = _frame(target, new), Notes(source.attrs)
     result = source.drop_dims(grid.dims).drop_vars(list(frame.coords), errors="ignore")
     for name, array in source.data_vars.items():
         if not set(grid.dims) & set(array.dims) or is_position(name, array.variable):
@@ -63,7 +63,8 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
                 continue
             # A declared fill value must not be averaged in.
             moved = xr.DataArray(without_fills(array.variable, name), name=name)
-            result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
+            with silenced():  # An ocean model has no cells over land, which is no cause for a warning.
+                result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
         elif not any(c.attrs.get("bounds", c.encoding.get("bounds")) == name for c in source.coords.values()):
             warn(f"{name!r} is not a field of numbers on the whole grid, and is left out.")
     result = result.assign_coords(frame.coords).assign_attrs(notes.attrs)

@@ -44,16 +44,8 @@ def read_cast_table(
     notes: Notes,
 ) -> pd.DataFrame:
     names = TEMPERATURE.signs.names
-    expect = [
-        *_CAST,
-        *usual.DATE,
-        *usual.DEPTH,
-        *usual.PRESSURE,
-        *usual.LATITUDE,
-        *usual.LONGITUDE,
-        *names,
-        *_adjusted(names),
-    ]
+    places = [*usual.DEPTH, *usual.PRESSURE, *usual.LATITUDE, *usual.LONGITUDE]
+    expect = [*_CAST, *usual.DATE, *places, *names, *_adjusted(names)]
     table = read_table(source, expect=[*expect, *chosen.values()], **reading)
     temperature = table.require(
         "temperature", names, chosen["temperature"], fallback=["t", *_adjusted(names)]

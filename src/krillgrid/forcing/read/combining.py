@@ -11,10 +11,7 @@ from krillgrid.forcing.read.access import Source
 from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.opening import by_quantity, open_forcing
 from krillgrid.forcing.read.positions import with_lat_lon
-from krillgrid.forcing.standardize.pipeline import (
-    standardize,
-    standardize_array,
-)
+from krillgrid.forcing.standardize.pipeline import standardize, standardize_array
 from krillgrid.quantities import QUANTITIES
 
 

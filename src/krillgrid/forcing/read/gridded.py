@@ -141,7 +141,7 @@ def _open_zarr(place: Location, chosen: Mapping[str, str | None], notes: Notes) 
         if value != 0 or quantity in _NEVER_ALL_ZERO:
             store.fills[name] = f"{value:g}"
         elif not place.is_web and (absent := array.nchunks - array.nchunks_initialized):
-            notes.doubt(
+            notes.warn(
                 f"{absent} of the {array.nchunks} chunks of {name!r} are not in {place!r}, and read as 0. "
                 "That is right if the writer left out chunks of zeros; if not, copy the store again."
             )

@@ -29,7 +29,7 @@ def combine(sources: Mapping[str, xr.Dataset], alone: Collection[str] = ()) -> x
             if other not in earlier:
                 origins[other] = sources[name]
             elif name not in earlier:
-                notes.doubt(f"Two sources hold {other}. The one beside the {name} is left out.")
+                notes.warn(f"Two sources hold {other}. The one beside the {name} is left out.")
     for name, source in origins.items():
         field = placed(source, name)
         if "depth" in field.dims:
@@ -37,7 +37,7 @@ def combine(sources: Mapping[str, xr.Dataset], alone: Collection[str] = ()) -> x
             field = field.isel(depth=0, drop=True)
         ours, theirs = (data.coords.get("region") for data in (result, field))
         if ours is not None and theirs is not None and ours.ndim == theirs.ndim == 0 and ours != theirs:
-            notes.doubt(
+            notes.warn(
                 f"The {name} is that of the region {theirs.item()!r}, and the {names[0]} that of "
                 f"{ours.item()!r}, whose name the result bears. If that is meant, select with drop=True."
             )

@@ -186,7 +186,7 @@ def _by_quantities(
         notes.extend(Notes(ds.attrs).lines)
         wanted = {name: _variable_for(name, chosen[name], ds, raw) for name in QUANTITIES}
         with _blamed_on(label):
-            names = find_variables(ds, wanted, notes, patient=True)
+            names = find_variables(ds, wanted, notes, defer_errors=True)
         if names:
             files.append((label, ds, wanted, names))
         elif len(raw) > 1 and (grid := grid_of(ds)) is not None:
@@ -197,7 +197,7 @@ def _by_quantities(
         raise _no_forcing(*raw[0])
 
     groups: dict[tuple[str, ...], list[Named]] = {}
-    patient = len({name for *_, names in files for name in names}) > 1
+    defer_errors = len({name for *_, names in files for name in names}) > 1
     used, unfitted = set(), [label for label, _ in grids]
     for label, ds, wanted, names in files:
         with _blamed_on(label):
@@ -213,7 +213,9 @@ def _by_quantities(
             stated = {key: text for key, text in stated.items() if key in names or key in names.values()}
             used |= set(stated)
             wanted = {name: wanted[name] for name in names}
-            ds = standardize_quantities(ds, wanted, stated, notes, patient=patient, watch=False)
+            ds = standardize_quantities(
+                ds, wanted, stated, notes, defer_errors=defer_errors, warn_on_read=False
+            )
         groups.setdefault(tuple(names), []).append((label, ds))
     if unfitted:
         raise InputError(

@@ -116,7 +116,7 @@ def _usable(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     if not usable.any():
         raise InputError("No temperature with a good flag, a depth, a date and a position was found.")
     if not usable.all():
-        notes.doubt(
+        notes.warn(
             f"Left out {(~usable).sum()} measurements with an impossible value, depth, date or position."
         )
     rows = rows[usable].assign(depth=rows["depth"].clip(lower=0))

@@ -120,8 +120,5 @@ def _seconds(date: Any) -> float:
     """On one scale for NumPy's dates and cftime's, as a series can begin in one and end in the other."""
     if isinstance(date, np.datetime64):
         return float((date - np.datetime64("1970")) / np.timedelta64(1, "s"))
-    return float(
-        (
-            date - date.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-        ).total_seconds()
-    )
+    epoch = date.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    return float((date - epoch).total_seconds())

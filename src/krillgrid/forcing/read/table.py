@@ -48,19 +48,8 @@ def read_forcing_table(
     reading: Mapping[str, Any],
 ) -> xr.Dataset:
     """A dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
-    usual = [
-        *DATE,
-        *DEPTH,
-        *_REGION,
-        *LATITUDE,
-        *LONGITUDE,
-        *DAY_OF_YEAR,
-        *COMPANIONS,
-        "year",
-        "month",
-        "value",
-    ]
-    usual += [name for quantity in QUANTITIES.values() for name in quantity.signs.names]
+    known = [*DATE, *DEPTH, *_REGION, *LATITUDE, *LONGITUDE, *DAY_OF_YEAR, *COMPANIONS, "year", "month"]
+    usual = [*known, "value", *(name for quantity in QUANTITIES.values() for name in quantity.signs.names)]
     table = read_table(source, expect=[*usual, *chosen.values(), *columns.values()], **reading)
     found = {name: table.find(name, row.signs.names, chosen.get(name)) for name, row in QUANTITIES.items()}
     fields = {name: column for name, column in found.items() if column is not None}
@@ -106,10 +95,7 @@ def read_forcing_table(
         own = table.find(name, [name])
         if own is not None and own not in fields.values():
             ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
-    read = {
-        *fields.values(),
-        *table.matching([*usual[: usual.index("value")], *_VAGUE_REGION, *PRESSURE, "day"]),
-    }
+    read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *PRESSURE, "day"])}
     if unread := [column for column in table.columns if column not in (*read, *columns.values())]:
         notes = Notes()
         notes.add(f"The columns {unread} are not used.")

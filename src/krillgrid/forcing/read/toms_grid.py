@@ -17,7 +17,7 @@ _VALUES_A_LINE = 25
 _WIDTH = 3
 _MISSING = 999
 # 1.0 and 10 mW m-2, which is also how the files spell 9.95 to 9.99 and 99.5 to 99.9.
-_DOUBTFUL_CODES = (10, 110)
+_AMBIGUOUS_CODES = (10, 110)
 
 
 @dataclass(frozen=True)
@@ -82,22 +82,22 @@ def read_grid(content: bytes, name: str, *, mask_low_values: bool = False) -> Fl
     uv: Floats = watts[codes]
     if (uv > UV.highest).any():
         raise InputError(
-            f"{name} holds {np.nanmax(uv):g} W m-2, which no sun gives at noon. It may be damaged, or "
+            f"{name} holds {np.nanmax(uv):g} W m-2, more UV than any noon has. It may be damaged, or "
             "hold a daily dose in J m-2, which is another quantity. Give grids of noon irradiance."
         )
     if mask_low_values:
-        for code in _DOUBTFUL_CODES:
+        for code in _AMBIGUOUS_CODES:
             uv[_ten_times_too_low(watts[codes], codes == code)] = np.nan
     return uv
 
 
-def _ten_times_too_low(uv: Floats, doubtful: Flags) -> Flags:
-    """The doubtful cells whose neighbours, in the geometric mean, are nearer to ten times their value."""
+def _ten_times_too_low(uv: Floats, ambiguous: Flags) -> Flags:
+    """The ambiguous cells whose neighbours, in the geometric mean, are nearer to ten times their value."""
     from scipy.ndimage import correlate
 
-    trusted = (uv > 0) & ~doubtful
+    trusted = (uv > 0) & ~ambiguous
     logs = np.log10(uv, out=np.zeros_like(uv), where=trusted)
-    low, undecided = np.zeros_like(doubtful), doubtful.copy()
+    low, undecided = np.zeros_like(ambiguous), ambiguous.copy()
     for reach in (1, 2):
         if not undecided.any():
             break

@@ -55,7 +55,7 @@ def standardize_axes(
             ds = _standardize_levels(ds, field, fields, settled, notes)
         if strict:
             settle_other_dimensions(ds, field, notes)
-            _doubt_dated_cells(ds, field, notes)
+            _warn_of_dated_cells(ds, field, notes)
         settled.update(dim for dim in ds.variables[field].dims)
     return ds
 
@@ -138,11 +138,13 @@ def _standardize_levels(
     return standardize_depth(ds, *vertical, notes)
 
 
-def _doubt_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
+def _warn_of_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
     variable = ds.variables[field]
-    for dim in () if any(map(is_steps, variable.dims)) else cells_of(variable):
+    if any(map(is_steps, variable.dims)):
+        return
+    for dim in cells_of(variable):
         if ds.sizes[dim] > 1 and (dated := [n for n, v in variables_along(ds, dim).items() if is_time(n, v)]):
-            notes.doubt(
+            notes.warn(
                 f"Each {dim!r} has a date in {dated[0]!r}, but is run as a cell whose {field} never changes. "
                 f"If they are the steps of one record, use ds.swap_dims({{{dim!r}: {dated[0]!r}}})."
             )

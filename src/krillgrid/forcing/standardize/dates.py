@@ -257,7 +257,7 @@ def _starts(
             if (in_days(dates - lower) >= -1).all() and (in_days(upper - dates) >= -1).all():
                 notes.add(f"{BY_BOUNDS} in {name!r}.")
                 return interval_starts(lower, upper)
-    notes.doubt(f"The time bounds {name!r} do not enclose the time stamps, and were ignored.")
+    notes.warn(f"The time bounds {name!r} do not enclose the time stamps, and were ignored.")
     return dates
 
 

@@ -89,9 +89,8 @@ def depth_rank(name: Hashable, variable: xr.Variable) -> int:
     named = named_as(name) == "level" or any(re.fullmatch("z|gdept", word) for word in words(name))
     scale = _scale_of(attrs.get("units"))
     if scale is None:
-        plain = (named and re.search(r"dep|\bz", " ".join(words(name)))) or attrs.get(
-            "standard_name"
-        ) == "depth"
+        plain = named and re.search(r"dep|\bz", " ".join(words(name)))
+        plain = plain or attrs.get("standard_name") == "depth"
         if not (plain and is_unstated(attrs.get("units"))):
             return 0
         return int(variable.ndim > 1 or not is_counter(read_axis(variable)))
@@ -156,7 +155,7 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
         if np.abs(values).max() <= 1:
             raise InputError(f"{levels!r} holds shares of the water's depth, not depths. {cure}")
     elif is_unstated(variable.attrs.get("units")) and 3 < values.size < 100 and is_counter(values):
-        notes.doubt(f"'depth' has no units and may only number its levels, but was read as metres. {cure}")
+        notes.warn(f"'depth' has no units and may only number its levels, but was read as metres. {cure}")
 
     values = values * metres_per_unit(levels, variable.attrs.get("units"), cure, notes)
     if (values < 0).any():
@@ -182,7 +181,7 @@ def _scale_of(units: object) -> float | None:
 def metres_per_unit(name: Hashable, units: object, cure: str, notes: Notes) -> float:
     if is_unstated(units):
         if name != "depth":
-            notes.doubt(f'{name!r} has no units: assumed metres. To state them, set its "units" attribute.')
+            notes.warn(f'{name!r} has no units: assumed metres. To state them, set its "units" attribute.')
         return 1.0
     scale = _scale_of(units)
     if scale is None:

@@ -157,7 +157,7 @@ def settle_other_dimensions(ds: xr.Dataset, field: Hashable, notes: Notes) -> No
         # A user who sweeps over a dimension of their own labels it, and names the variable as we do.
         unlabelled = placed and (long or (own is None and name != "sample"))
         if SOURCE_NAME in variable.attrs or unlabelled or (suspect and len(name) > 1 and long):
-            notes.doubt(f"{unclear}, but was taken for cells. {cure}")
+            notes.warn(f"{unclear}, but was taken for cells. {cure}")
 
 
 def _likely_axis(

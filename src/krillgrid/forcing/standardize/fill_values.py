@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import applied, float_type, is_loaded
 from krillgrid.errors import warn
-from krillgrid.forcing.standardize.plausibility import Watch, thinned
+from krillgrid.forcing.standardize.plausibility import ValueWarner, thinned
 from krillgrid.quantities import KELVIN, SAME, Conversion, Quantity
 
 _HUGE = 1e9
@@ -36,10 +36,10 @@ class Declared:
     high: float = np.inf
     flags: tuple[float, ...] = ()
     # The ends of the packed range are fill values whether or not the file says so.
-    suspects: tuple[float, ...] = ()
+    possible_fills: tuple[float, ...] = ()
     # Whether the quantity's surface code applies, and whether the file names the product that uses it.
     coded: bool = False
-    vouched: bool = False
+    names_product: bool = False
 
 
 def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, Any]) -> Declared:
@@ -86,7 +86,7 @@ class Cleaner:
     quantity: Quantity | None = None
     conversion: Conversion = SAME
     stated: Declared = Declared()
-    watch: Watch | None = None
+    warner: ValueWarner | None = None
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         values = np.asarray(values, dtype=float_type(values.dtype))
@@ -107,7 +107,7 @@ class Cleaner:
         values = self._convert(values)
         if self.stated.flags and self.quantity is not None and self.quantity.has_flags:
             values = np.where(values > self.quantity.highest, np.nan, values)
-        return values if self.watch is None else self.watch(values)
+        return values if self.warner is None else self.warner(values)
 
     def _decode(self, values: NDArray[Any], low: float) -> NDArray[Any]:
         if self.quantity is None or self.quantity.surface_code is None or self.conversion.offset:
@@ -115,7 +115,7 @@ class Cleaner:
         product, code, meaning = self.quantity.surface_code
         if not low <= code or not (coded := values == code).any():
             return values
-        if not self.stated.vouched:
+        if not self.stated.names_product:
             warn(
                 f"{self.stated.name!r} holds {code:g}, which was read as {meaning:g} {self.quantity.units}, "
                 f"as {product} means it. If it marks missing data, mask it with .where()."
@@ -126,10 +126,10 @@ class Cleaner:
         fills = [*_ALWAYS_FILL, *self.stated.flags]
         if self.quantity is None:
             return fills
-        suspects = np.array(_FILL_IF_IMPOSSIBLE + self.stated.suspects)
-        converted = self._convert(suspects)
+        possible_fills = np.array(_FILL_IF_IMPOSSIBLE + self.stated.possible_fills)
+        converted = self._convert(possible_fills)
         impossible = (converted < self.quantity.lowest) | (converted > self.quantity.highest)
-        return [*fills, *suspects[impossible].tolist()]
+        return [*fills, *possible_fills[impossible].tolist()]
 
     def _within_range(self, values: NDArray[Any]) -> NDArray[Any]:
         low, high = self.stated.low, self.stated.high
@@ -161,7 +161,7 @@ def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
     return cleaned(variable, Cleaner(stated=declared(str(name), variable.attrs, variable.encoding)))
 
 
-def cleaned(variable: xr.Variable, cleaner: Cleaner | Watch) -> xr.Variable:
+def cleaned(variable: xr.Variable, cleaner: Cleaner | ValueWarner) -> xr.Variable:
     """Apply `cleaner` now to data in memory, and when they are read to data in dask or in a file."""
     if variable.chunks is None and not is_loaded(variable):
         return applied(cleaner, variable)

@@ -85,7 +85,7 @@ def without_bad_values(ds: xr.Dataset, name: Hashable, field: xr.Variable, notes
             field = _marked(applied(partial(_unflagged, tuple(codes[bad].tolist())), field, [flags]), key)
             notes.add(f"Values of {name!r} that {key!r} flags as bad are missing.")
         elif any(bad):
-            notes.doubt(
+            notes.warn(
                 f"{key!r} can flag values of {name!r} as bad, and was not applied. Mask them with .where()."
             )
     return field
@@ -159,7 +159,7 @@ def with_open_water(ds: xr.Dataset, renamed: bool, notes: Notes) -> xr.Dataset:
     """Some products write no ice as missing. They never write 0, and have a temperature there.
 
     That is mended in a product's own variable, which was `renamed` just now. Sea ice under its canonical
-    name may have come from elsewhere, with true gaps, and is only doubted.
+    name may have come from elsewhere, with true gaps, and only gets a warning.
     """
     ice, sea = ds.variables.get("sea_ice"), ds.variables.get("temperature")
     if ice is None or ice.attrs.get("units") != "1" or (not any(map(is_steps, ice.dims)) and ice.ndim < 2):
@@ -183,7 +183,7 @@ def with_open_water(ds: xr.Dataset, renamed: bool, notes: Notes) -> xr.Dataset:
         )
         return ds.assign(sea_ice=applied(_open_water, ice, [sea, never_zero]))
     if never_zero and missing.values.mean() > 0.3 and seen.notnull().any():
-        notes.doubt(
+        notes.warn(
             "The sea ice is often missing and never 0, and its gaps are filled from other years. If missing "
             "means open water, as in OISST, say so: ds['sea_ice'] = ds.sea_ice.fillna(0)."
         )

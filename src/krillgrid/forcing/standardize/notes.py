@@ -24,7 +24,7 @@ class Notes:
         for sentence in sentences:
             self.add(sentence)
 
-    def doubt(self, sentence: str) -> None:
+    def warn(self, sentence: str) -> None:
         """Record an assumption, and warn of it the first time."""
         if sentence not in self.lines:
             warn(sentence)
@@ -33,10 +33,3 @@ class Notes:
     @property
     def attrs(self) -> dict[str, str]:
         return {NOTES: "\n".join(self.lines)} if self.lines else {}
-
-
-class QuietNotes(Notes):
-    """For regridding: an ocean model has no cells over land, and that is no cause for a warning."""
-
-    def doubt(self, sentence: str) -> None:
-        self.add(sentence)

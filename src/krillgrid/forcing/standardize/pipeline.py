@@ -22,9 +22,9 @@ from krillgrid.forcing.standardize.masks import (
     without_dry_cells,
 )
 from krillgrid.forcing.standardize.notes import Notes
-from krillgrid.forcing.standardize.plausibility import WATCHED, Watch, doubt_values
+from krillgrid.forcing.standardize.plausibility import WARNED_OF, ValueWarner, warn_of_values
 from krillgrid.forcing.standardize.unchanged import is_unchanged
-from krillgrid.forcing.standardize.units import conversion_for, doubt_logarithm, is_unstated
+from krillgrid.forcing.standardize.units import conversion_for, is_unstated, warn_of_logarithm
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME, find_variable
 from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, Quantity
 
@@ -61,7 +61,7 @@ def standardize(
     if not units and not any(chosen.values()) and is_unchanged(ds):
         return _with_value_warnings(ds, wanted, notes)
     renamed = "sea_ice" not in ds.data_vars
-    ds = standardize_quantities(ds, wanted, units or {}, notes, patient=only is None)
+    ds = standardize_quantities(ds, wanted, units or {}, notes, defer_errors=only is None)
     fields = [name for name in wanted if is_canonical(ds, name)]
     if only is None and not fields:
         ds = standardize_quantities(ds, wanted, units or {}, notes)
@@ -75,8 +75,8 @@ def _with_value_warnings(ds: xr.Dataset, names: Collection[str], notes: Notes) -
     """Look for implausible values in every block that is read, since opening looked only at a sample."""
     ds = ds.copy()
     ds.encoding = {}
-    for name in set(names).intersection(WATCHED, ds.data_vars):
-        ds[name] = cleaned(ds.variables[name], Watch(name, tuple(notes.lines)))
+    for name in set(names).intersection(WARNED_OF, ds.data_vars):
+        ds[name] = cleaned(ds.variables[name], ValueWarner(name, tuple(notes.lines)))
     return ds
 
 
@@ -90,7 +90,7 @@ def settle_values(
     ds: xr.Dataset, sampled: Sequence[str], fields: Sequence[str], renamed_ice: bool, notes: Notes
 ) -> xr.Dataset:
     """What needs the axes to be known. The `sampled` fields are looked at now for suspect values."""
-    doubt_values(ds, sampled, notes)
+    warn_of_values(ds, sampled, notes)
     if "sea_ice" in fields:
         ds = with_open_water(ds, renamed_ice, notes)
     return without_cavities(ds) if "temperature" in fields else ds
@@ -110,9 +110,9 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
     else:
         given = label in ("values", "food")
         name = quantity if given and "units" not in array.attrs else str(label)
-        ds[label] = _canonical(ds, label, QUANTITIES[quantity], name, None, notes, watch=not given)
-        if not given and is_loaded(ds.variables[label]) and quantity in WATCHED:
-            Watch(quantity, ())(ds.variables[label].values)
+        ds[label] = _canonical(ds, label, QUANTITIES[quantity], name, None, notes, warn_on_read=not given)
+        if not given and is_loaded(ds.variables[label]) and quantity in WARNED_OF:
+            ValueWarner(quantity, ())(ds.variables[label].values)
     ds = _without_encoding(ds)
     own_axes = [dim for dim in ds.dims if dim in [f"time_{name}" for name in QUANTITIES]]
     if own_axes:
@@ -147,16 +147,16 @@ def _number_or_nan(text: str, dtype: np.dtype[np.generic]) -> np.generic | float
 
 
 def find_variables(
-    ds: xr.Dataset, wanted: Mapping[str, str | None], notes: Notes, patient: bool
+    ds: xr.Dataset, wanted: Mapping[str, str | None], notes: Notes, defer_errors: bool
 ) -> dict[str, Hashable]:
-    """The variable of each quantity that has one. If `patient`, rivals can wait for a run that needs them."""
+    """The variable of each quantity that has one. If `defer_errors`, rivals can wait for a run that needs them."""
     found, faults = {}, []
     for quantity, chosen in wanted.items():
         try:
             if (name := find_variable(ds, quantity, chosen)) is not None:
                 found[quantity] = name
         except InputError as error:
-            if not patient or chosen is not None or quantity == "temperature":
+            if not defer_errors or chosen is not None or quantity == "temperature":
                 raise
             faults.append(error)
             notes.add(f"The {quantity} {CANNOT_BE_USED}: {error}")
@@ -171,16 +171,16 @@ def standardize_quantities(
     units: Mapping[str, str],
     notes: Notes,
     *,
-    patient: bool = False,
-    watch: bool = True,
+    defer_errors: bool = False,
+    warn_on_read: bool = True,
 ) -> xr.Dataset:
     """Find, rename, mask and convert the `wanted` quantities, each given with its variable if known.
 
-    If `patient`, a quantity whose units cannot be read keeps them. With `watch`, lazy values are looked at
+    If `defer_errors`, a quantity whose units cannot be read keeps them. With `warn_on_read`, lazy values are looked at
     as they are read.
     """
     ds = decoded(ds)
-    found = find_variables(ds, wanted, notes, patient)
+    found = find_variables(ds, wanted, notes, defer_errors)
     for key in units:
         if key not in found and key not in found.values():
             raise InputError(f"units= names {key!r}, which is not in this forcing. {suggest(key, found)}")
@@ -192,9 +192,11 @@ def standardize_quantities(
             notes.add(f"The {quantity} is the variable {name!r}.")
         variable = _numbers(ds, name)
         try:
-            variables[quantity] = _canonical(ds, name, QUANTITIES[quantity], str(name), stated, notes, watch)
+            variables[quantity] = _canonical(
+                ds, name, QUANTITIES[quantity], str(name), stated, notes, warn_on_read
+            )
         except InputError as error:
-            if not patient or stated is not None or quantity == "temperature":
+            if not defer_errors or stated is not None or quantity == "temperature":
                 raise
             notes.add(f"The {quantity} {CANNOT_BE_USED}: {error}")
             variables[quantity] = _left_unconverted(variable, str(name))
@@ -236,7 +238,7 @@ def _canonical(
     name: str,
     stated: str | None,
     notes: Notes,
-    watch: bool,
+    warn_on_read: bool,
 ) -> xr.Variable:
     source = _numbers(ds, key)
     attrs, encoding = source.attrs, source.encoding
@@ -245,19 +247,15 @@ def _canonical(
     description = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
     conversion = conversion_for(quantity, name, stated or attrs.get("units"), description, notes)
     if quantity is CHLOROPHYLL and conversion.base is None and stated is None:
-        doubt_logarithm(quantity, name, description, notes)
+        warn_of_logarithm(quantity, name, description, notes)
     declares = declared(name, attrs, encoding)
     if quantity.surface_code is not None and not any(named_as(dim) == "level" for dim in source.dims):
         about = " ".join(value for value in ds.attrs.values() if isinstance(value, str)).lower()
-        declares = replace(declares, coded=True, vouched=quantity.surface_code[0].lower() in about)
-    # Values in memory are judged later, as a whole, and the doubts noted.
-    watched = watch and quantity.name in WATCHED and not is_loaded(source)
-    cleaner = Cleaner(
-        quantity,
-        conversion,
-        declares,
-        Watch(quantity.name, tuple(notes.lines)) if watched else None,
-    )
+        declares = replace(declares, coded=True, names_product=quantity.surface_code[0].lower() in about)
+    # Values in memory are judged later, as a whole, and the warnings noted.
+    warns_later = warn_on_read and quantity.name in WARNED_OF and not is_loaded(source)
+    warner = ValueWarner(quantity.name, tuple(notes.lines)) if warns_later else None
+    cleaner = Cleaner(quantity, conversion, declares, warner)
     wet = without_dry_cells(ds, key, quantity.name, notes)
     result = cleaned(without_bad_values(ds, key, wet, notes), cleaner)
 

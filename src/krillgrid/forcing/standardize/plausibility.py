@@ -14,7 +14,7 @@ from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.units import how_to_state
 from krillgrid.model_calendar import is_steps
 
-WATCHED = ("temperature", "chlorophyll", "sea_ice")
+WARNED_OF = ("temperature", "chlorophyll", "sea_ice")
 _SAMPLED_VALUES = 500_000
 _SAMPLED_STEPS = 12
 _KRILL_LATITUDE = -62
@@ -22,24 +22,24 @@ _JUDGED_VALUES = 30_000
 
 
 @dataclass(frozen=True)
-class Watch:
+class ValueWarner:
     """Warns of what a block of values suggests, unless the user was `told` already."""
 
     quantity: str
     told: tuple[str, ...] = field(repr=False)
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
-        for doubt in _doubts(self.quantity, thinned(values)):
-            if doubt not in self.told:
-                warn(doubt)
+        for message in _warnings_for(self.quantity, thinned(values)):
+            if message not in self.told:
+                warn(message)
         return values
 
 
-def doubt_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
+def warn_of_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
     for name in names:
-        if name in WATCHED and (variable := ds.variables[name]).chunks is None:
-            for doubt in _doubts(name, thinned(variable.isel(sample_of(ds, name)).values)):
-                notes.doubt(doubt)
+        if name in WARNED_OF and (variable := ds.variables[name]).chunks is None:
+            for message in _warnings_for(name, thinned(variable.isel(sample_of(ds, name)).values)):
+                notes.warn(message)
 
 
 def thinned(values: NDArray[Any]) -> NDArray[Any]:
@@ -78,7 +78,7 @@ def sample_of(ds: xr.Dataset, name: Hashable) -> dict[Hashable, Any]:
     return window
 
 
-def _doubts(name: str, values: NDArray[Any]) -> Iterator[str]:
+def _warnings_for(name: str, values: NDArray[Any]) -> Iterator[str]:
     """The sentences hold no figure, so that each is said once however many blocks suggest it."""
     if values.size == 0:
         return

@@ -43,7 +43,7 @@ def with_positions(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
 
 def _in_degrees(ds: xr.Dataset, name: Hashable, short: str) -> xr.Dataset:
     bounds = bounds_of(ds, name)
-    for key in (name,) if bounds is None else (name, bounds):
+    for key in {name, bounds} - {None}:
         variable = ds.variables[key]
         attrs = {**variable.attrs, "units": POSITION_ATTRS[short]["units"]}
         ds = ds.assign_coords({key: (variable.dims, np.degrees(read_axis(variable)), attrs)})
@@ -62,7 +62,7 @@ def _crs(attrs: dict[Any, Any], mapping: Hashable, notes: Notes) -> Any:
     try:
         return import_extra("pyproj", "raster").CRS.from_cf(attrs)
     except (ImportError, RuntimeError, KeyError, ValueError) as error:
-        notes.doubt(f"The cells have no positions, as the grid mapping {mapping!r} cannot be read: {error}")
+        notes.warn(f"The cells have no positions, as the grid mapping {mapping!r} cannot be read: {error}")
         return None
 
 

@@ -124,7 +124,7 @@ def standardize_months(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Datase
             "For a dated series, use a dimension 'time' with dates."
         )
     if months.size == 4 and (np.diff(np.sort(months)) == 3).all():
-        notes.doubt(
+        notes.warn(
             f"{dim!r} holds the months {months.tolist()} only, and the others are gaps. If they stand for "
             "seasons, call the dimension 'season' and label it 'DJF', 'MAM', ..."
         )
@@ -178,7 +178,7 @@ def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
     if (quarterly or months.size == 4) and (np.diff(np.sort(months)) == 3).all():
         starts = np.asarray(index.day).max() <= 5
         if starts:
-            notes.doubt(
+            notes.warn(
                 f"{dim!r} is a climatology of seasons without bounds, and its stamps were taken to start "
                 "them. If they do not, call the dimension 'season' and label it 'DJF', 'MAM', ..."
             )

@@ -38,7 +38,7 @@ def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> N
     if is_monthly(step) and days.min() <= 4 and days.max() >= 28 and ((days <= 4) | (days >= 26)).all():
         # Months of equal length drift about the turn of the calendar's months.
         stamps = "start" if (first.day, first.hour, first.minute) == (1, 0, 0) and first.month != 2 else "end"
-        notes.doubt(
+        notes.warn(
             f"The time stamps lie about the turn of each month, and were taken to {stamps} it. {_CURE}"
         )
         return _moved(dates, stamps, step, notes)
@@ -49,7 +49,7 @@ def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> N
         even = dates.size > 3 and float(np.ptp(in_days(np.diff(np.sort(dates))))) < 0.2
         late = even and abs((first - new_year).total_seconds() / 86_400 - step) < 0.2
     if late and not any(line.startswith((BY_BOUNDS, _SETTLED)) for line in notes.lines):
-        notes.doubt(
+        notes.warn(
             "The time stamps begin one step after New Year, and have no bounds. They were taken to start "
             f"their steps, but models such as CESM and MITgcm stamp a mean at its end. {_CURE}"
         )

@@ -62,11 +62,11 @@ def conversion_for(
     return conversion
 
 
-def doubt_logarithm(quantity: Quantity, name: str, description: str, notes: Notes) -> None:
+def warn_of_logarithm(quantity: Quantity, name: str, description: str, notes: Notes) -> None:
     """Of a variable whose units are not those of a logarithm."""
     text = f"{name} {description}".lower().replace("_", " ")
     if re.search(r"(?<!not )(?<!non-)\b(log(10|arithm\w*)?|ln)\b", text):
-        notes.doubt(
+        notes.warn(
             f"{name!r} is described as a logarithm, but its units are not, and it was read as it is. "
             f"If it is one, {how_to_state(quantity.name, f'log10({quantity.units})')}."
         )
@@ -112,7 +112,7 @@ def _assume(quantity: Quantity, name: str, notes: Notes) -> Conversion:
         )
     reading = "a fraction from 0 to 1" if quantity.units == "1" else quantity.units
     reading += " (kelvin where above 200)" if quantity.unstated.kelvin_if_large else ""
-    notes.doubt(
+    notes.warn(
         f"{name!r} has no units: assumed {reading}. "
         f"To state them, {how_to_state(quantity.name, quantity.units)}."
     )
