@@ -1,4 +1,4 @@
-"""Placing a time axis on the model's calendar, which has 365 days in every year.
+"""This module places a time axis on the model's calendar, which has 365 days in every year.
 
 A model day is ``365 · year + day of year − 1``; a month number is ``12 · year + month − 1``.
 """
@@ -26,11 +26,13 @@ _MONTH_OF_DAY = np.repeat(np.arange(12), MONTH_DAYS)
 
 
 def first_day(month_number: ArrayLike) -> Integers:
+    """Return the model day on which each month begins."""
     year, month = np.divmod(np.asarray(month_number, dtype=np.int64), 12)
     return np.asarray(365 * year + _MONTH_STARTS[month])
 
 
 def month_number(day: ArrayLike) -> Integers:
+    """Return the number of the month that holds each model day."""
     year, day_of_year = np.divmod(np.asarray(day, dtype=np.int64), 365)
     return np.asarray(12 * year + _MONTH_OF_DAY[day_of_year])
 
@@ -45,16 +47,17 @@ def date_text(day: int) -> str:
 
 
 def shared_span(spans: Mapping[Any, Span]) -> Span:
-    """The days that all spans cover. If there are none, begin >= end."""
+    """Return the days that all spans cover. If there are none, begin >= end."""
     return max(begin for begin, _ in spans.values()), min(end for _, end in spans.values())
 
 
 def spans_text(spans: Mapping[Any, Span]) -> str:
+    """Describe each span by its name and its dates, for a message."""
     return "; ".join(f"{name} {date_text(a)} to {date_text(b - 1)}" for name, (a, b) in spans.items())
 
 
 def dates(days: Integers) -> NDArray[Any]:
-    """Model days as NumPy dates, or as no-leap cftime dates in years that pandas cannot always hold."""
+    """Convert model days to NumPy dates, or to no-leap cftime dates in years that pandas cannot hold."""
     year, month, day = _year_month_day(days)
     if year.min() >= 1678 and year.max() <= 2261:
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -65,7 +68,7 @@ def dates(days: Integers) -> NDArray[Any]:
 
 
 def model_days(stamps: Any) -> Integers:
-    """Of a DatetimeIndex or CFTimeIndex. 29 February falls on 1 March; 30-day months are stretched."""
+    """Convert an index of dates to model days. 29 February is 1 March, and 30-day months are stretched."""
     month = np.asarray(stamps.month, dtype=np.int64) - 1
     day = np.asarray(stamps.day, dtype=np.int64) - 1
     if getattr(stamps, "calendar", None) == "360_day":
@@ -75,7 +78,7 @@ def model_days(stamps: Any) -> Integers:
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """The model days ``start[i] <= day < stop[i]`` for which each step of a variable holds."""
+    """Step i of a variable holds for the model days ``start[i] <= day < stop[i]``."""
 
     dim: Hashable | None
     step: str
@@ -96,13 +99,13 @@ class TimeAxis:
         return np.maximum((self.start + self.stop - (0 if later else 1)) // 2, self.start)
 
     def steps_on(self, days: Integers) -> Integers:
-        """The step that holds on each day, or −1."""
+        """Return the step that holds on each day, or −1."""
         days = days if self.dated else days % 365
         index = np.searchsorted(self.start, days, side="right") - 1
         return np.where((index >= 0) & (days < self.stop[index]), index, -1)
 
     def month_days(self, within: Span | None = None) -> Floats:
-        """How many days of each step fall in each calendar month, counting those `within` a span."""
+        """Count the days of each step in each calendar month, on (step, month), `within` a span if given."""
         days = np.arange(*(within or self.span))
         steps = self.steps_on(days)
         places = (12 * steps + month_number(days) % 12)[steps >= 0]
@@ -110,7 +113,7 @@ class TimeAxis:
 
 
 def time_axis(variable: xr.DataArray) -> TimeAxis:
-    """The time axis of a standardized variable."""
+    """Return the time axis of a standardized variable."""
     dated = [
         dim
         for dim in variable.dims
@@ -132,6 +135,7 @@ def time_axis(variable: xr.DataArray) -> TimeAxis:
 
 
 def _dated_axis(name: str, dim: Hashable, stamps: Any) -> TimeAxis:
+    """Work out the days of each step from the spacing of the stamps, or refuse if that is unclear."""
     start = model_days(stamps)
     gaps = np.asarray((stamps[1:] - stamps[:-1]).days if len(stamps) > 1 else [], dtype=np.int64)
     if (gaps == 0).any():
@@ -164,7 +168,7 @@ def _dated_axis(name: str, dim: Hashable, stamps: Any) -> TimeAxis:
 
 
 def _mixed_axis(dim: Hashable, stamps: Any, months: Integers, gaps: Integers) -> TimeAxis | None:
-    """A record whose step changes, as from days to months. Each stretch keeps its own."""
+    """Return the axis of a record whose step changes, as from days to months; None for any other."""
     lengths = np.zeros(months.size, dtype=np.int64)
     for begin, end in _runs(gaps):
         # Every other day is more likely a daily record with gaps.
@@ -189,16 +193,16 @@ def _mixed_axis(dim: Hashable, stamps: Any, months: Integers, gaps: Integers) ->
 
 
 def _runs(values: NDArray[Any]) -> list[tuple[int, int]]:
-    """Where each stretch of equal values begins and ends."""
+    """Return where each stretch of equal values begins and ends."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), values.size]
     return list(pairwise(edges))
 
 
 def is_steps(dim: Hashable) -> bool:
-    """Whether a dimension of standardized forcing is a time axis."""
+    """Tell whether a dimension of standardized forcing is a time axis."""
     return dim in ("time", "month") or dim in [f"time_{name}" for name in (*QUANTITIES, *COMPANIONS)]
 
 
 def cells_of(field: xr.Variable) -> list[Hashable]:
-    """The dimensions of standardized forcing along which each place is run by itself."""
+    """Return the dimensions of standardized forcing along which each place is run by itself."""
     return [dim for dim in field.dims if not is_steps(dim) and dim not in ("depth", AGE_MONTH)]

@@ -1,4 +1,4 @@
-"""The one table of what a run reads: names, units, limits, and what becomes of a gap.
+"""One table holds what a run reads: names, units, limits, and what becomes of a gap.
 
 Opening, combining, `check`, the command, the kernel's inputs and the manual all read these rows.
 """
@@ -16,7 +16,7 @@ from krillgrid.errors import InputError
 
 @dataclass(frozen=True)
 class Conversion:
-    """canonical = stated × scale + offset"""
+    """A value in canonical units is the stated value × scale + offset."""
 
     scale: float = 1.0
     offset: float = 0.0
@@ -35,7 +35,7 @@ _CARBON_MG_PER_MMOL = 12.011
 
 @dataclass(frozen=True)
 class Signs:
-    """How to recognise a quantity in a file, from the surest sign to the weakest. All in lower case."""
+    """These signs identify a quantity in a file, from the surest to the weakest. All are in lower case."""
 
     standard_name: str
     names: tuple[str, ...]
@@ -46,7 +46,7 @@ class Signs:
 
 @dataclass(frozen=True)
 class Quantity:
-    """One row of the table."""
+    """A row of the table describes one input of a run."""
 
     name: str
     units: str
@@ -77,6 +77,7 @@ class Quantity:
 
     @property
     def gap_rule(self) -> str:
+        """Say what a run does with a month that no year has."""
         return {"nan": "NaN", "pause": "growth pauses", "zero": "counts as zero"}[self.unfilled]
 
     def check(self, values: NDArray[Any], label: str | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Working on values as lazily as they are held: now if in memory, and on reading if in dask or in a file."""
+"""These helpers work on values at once if they are in memory, and on reading if in dask or in a file."""
 
 import importlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -17,7 +17,7 @@ Function = Callable[..., NDArray[Any]]
 
 
 def on_read(sizes: Mapping[Any, int], dtype: np.dtype[Any], read: Callable[[Keys], NDArray[Any]]) -> Any:
-    """Data of which only the part asked for is ever made. `read` gets a slice or indices by dimension."""
+    """Return data of which `read` makes only the part asked for. It gets a slice or indices by dimension."""
     return lazy_array(tuple(sizes.values()), dtype, partial(_read_by_name, tuple(sizes), read))
 
 
@@ -26,11 +26,12 @@ def _read_by_name(dims: tuple[Hashable, ...], read: Callable[[Keys], NDArray[Any
 
 
 def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the type for results: single precision stays single, and all else is double."""
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
 def spread(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
-    """On these dimensions, in their order, with length 1 along those that it lacks."""
+    """Put a variable on these dimensions, in their order, with length 1 along those that it lacks."""
     return cast(xr.Variable, variable.set_dims(dims))  # type: ignore[no-untyped-call]
 
 
@@ -40,7 +41,7 @@ def applied(
     others: Sequence[xr.Variable] = (),
     whole: Mapping[Hashable, int] | None = None,
 ) -> xr.Variable:
-    """``function(field, *others)`` on blocks that have the field's axes, of length 1 where one lacks them.
+    """Apply ``function(field, *others)`` to blocks with the field's axes, of length 1 where one lacks them.
 
     The function sees all of each dimension in `whole`, and returns the length given there.
     """
@@ -75,7 +76,7 @@ def _read_part(
 
 
 def read_axis(variable: xr.Variable) -> NDArray[Any]:
-    """An axis cannot wait for the user's compute(). It is small, so it is read here and now."""
+    """Read a small variable now, since an axis cannot wait for the user's compute()."""
     if variable.chunks is not None:
         variable = variable.compute(scheduler="synchronous")
     return variable.values

@@ -1,4 +1,4 @@
-"""netCDF-3 (CDF-1, 2 and 5), by byte ranges.
+"""This module reads netCDF-3 (CDF-1, 2 and 5) by byte ranges.
 
 The netCDF library reads what a short file lacks as zeros, and SciPy loads a remote file whole, in an
 object that cannot be sent to a worker. The layout is in the NetCDF User's Guide, "File Format
@@ -27,6 +27,8 @@ _WORTH_SKIPPING = 2**16  # bytes, for one more request
 
 @dataclass(frozen=True)
 class _Entry:
+    """An entry says where one variable lies in the file."""
+
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -44,7 +46,7 @@ class _Entry:
 
 
 class Header:
-    """What a file says of itself. A file that is shorter than that is refused."""
+    """The header lists a file's variables and attributes. A file shorter than it describes is refused."""
 
     def __init__(self, place: Location) -> None:
         self.place, self.size = place, place.fs.size(place.path)
@@ -77,6 +79,7 @@ class Header:
             )
 
     def _take(self, count: int) -> bytes:
+        """Return the next bytes of the header, and move past their padding."""
         start, self._at = self._at, self._at + count + -count % 4
         self._require(self._at)
         if self._at > len(self._content):
@@ -107,6 +110,7 @@ class Header:
         return replace(entry, step=entry.row)
 
     def _with_records(self, entries: dict[str, _Entry], records: int) -> dict[str, _Entry]:
+        """Give the variables on the unlimited dimension their length and their stride."""
         growing = {name: entry for name, entry in entries.items() if entry.shape[:1] == (0,)}
         step = sum(entry.row + (-entry.row % 4 if len(growing) > 1 else 0) for entry in growing.values())
         if growing and records == 256**self._width - 1:  # Written as a stream, with the count left open.
@@ -117,7 +121,7 @@ class Header:
 
 
 def open_classic(place: Location) -> xr.Dataset:
-    """Undecoded, and with only its axes read."""
+    """Open a file undecoded, reading only its axes."""
     header = Header(place)
     arrays = {name: header.array(name) for name in header.entries}
     variables = {
@@ -137,6 +141,8 @@ def _whole(place: Location) -> bytes:
 
 
 class _Array:
+    """This array fetches the bytes of a variable when it is sliced."""
+
     def __init__(self, place: Location, entry: _Entry, has_ranges: bool) -> None:
         self.place, self.entry, self.has_ranges = place, entry, has_ranges
         self.shape, self.dtype = entry.shape, entry.dtype.newbyteorder("=")

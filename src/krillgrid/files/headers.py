@@ -1,4 +1,4 @@
-"""Local netCDF files that are open only for a moment, as thousands of them must be.
+"""This module opens local netCDF files for only a moment, so that thousands can be joined.
 
 An open file keeps megabytes of chunks, and the netCDF library reads up to 4 MB to open one. So headers and
 numbers are read with h5py or by byte ranges, and the library is left for what those cannot read.
@@ -26,6 +26,8 @@ _ONLY_A_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 
 @dataclass(frozen=True)
 class Stored:
+    """This describes one variable as the file stores it."""
+
     dims: tuple[str, ...]
     attrs: dict[str, Any]
     chunks: tuple[int, ...] | None
@@ -34,6 +36,8 @@ class Stored:
 
 @dataclass(frozen=True)
 class File:
+    """This names a local netCDF file, and notices if it changes after it was first opened."""
+
     place: Location
     version: tuple[int, int]
     is_classic: bool
@@ -44,7 +48,7 @@ class File:
 
     @contextmanager
     def variables(self) -> Iterator[dict[str, Stored] | None]:
-        """None if this is not a plain netCDF file."""
+        """Open the file and give its variables, or None if it is not a plain netCDF file."""
         if self.is_classic:
             header = Header(self.place)
             yield {n: Stored(e.dims, e.attrs, None, header.array(n)) for n, e in header.entries.items()}
@@ -92,7 +96,7 @@ def _version(place: Location) -> tuple[int, int]:
 
 
 def _hdf5_variables(file: Any) -> dict[str, Stored]:
-    """Through h5py's low-level interface, which is several times as quick."""
+    """List the variables through h5py's low-level interface, which is several times as quick."""
     import h5py
 
     found = {}
@@ -121,5 +125,6 @@ def _hdf5_variables(file: Any) -> dict[str, Stored]:
 
 
 def _plain(values: NDArray[Any]) -> Any:
+    """Turn an HDF5 attribute into the number or text that netCDF would give."""
     value = values.item() if values.size == 1 else values
     return value.decode(errors="replace") if isinstance(value, bytes) else value

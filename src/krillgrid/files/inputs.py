@@ -1,4 +1,4 @@
-"""Finds the files behind a lazy array.
+"""This module finds the files behind a lazy array.
 
 All that a worker needs in order to read them is in the array's pickle. So the search is a pickling
 whose output is only hashed, and it relies on no library's inner structure. Where it meets a reader
@@ -24,14 +24,14 @@ _MOST_WEB_CHUNKS = 1000
 
 @dataclass
 class InputFiles:
-    """Each file, and each Zarr array's folder with the array if it has to be asked for its chunks."""
+    """This lists the files and Zarr folders behind an object, with each Zarr array to ask for its chunks."""
 
     places: dict[str, tuple[Location, Any]] = field(default_factory=dict)
     is_complete: bool = True
     digest: str = ""  # Of all else in the object. It is set only where values were hashed.
 
     def marks(self) -> list[list[str]] | None:
-        """What changes whenever one of the files does, or None if there is no telling."""
+        """Return marks that change whenever one of the files does, or None if there is no telling."""
         if not self.is_complete:
             return None
         marks = []
@@ -43,6 +43,7 @@ class InputFiles:
         return marks
 
     def within(self, folder: Location) -> bool:
+        """Tell whether any of the files lies in a folder."""
         return any(
             place.fs.protocol == folder.fs.protocol and f"{place.path}/".startswith(f"{folder.path}/")
             for place, _ in self.places.values()
@@ -50,7 +51,7 @@ class InputFiles:
 
 
 def files_behind(lazy: object, *, hash_values: bool = False) -> InputFiles:
-    """The inputs of a dask graph, or of an xarray object."""
+    """Find the files that a dask graph or an xarray object reads."""
     import cloudpickle  # type: ignore[import-untyped]
     import zarr
 
@@ -104,6 +105,7 @@ def files_behind(lazy: object, *, hash_values: bool = False) -> InputFiles:
 
 
 def _files_in(state: object) -> Iterator[Location]:
+    """Yield the files that are named anywhere in a pickled state."""
     if isinstance(state, Location):
         yield state
     elif isinstance(state, tuple | list | dict):
@@ -130,7 +132,7 @@ def _store_location(store: Any) -> Location | None:
 
 
 def _chunk_keys(array: Any) -> list[str]:
-    """A web server lists nothing, so its files are asked for one by one: all, or an even sample."""
+    """Return the keys of all chunks, or of an even sample, since a web server cannot list them."""
     grid = [ceil(size / n) for size, n in zip(array.shape, array.shards or array.chunks, strict=True)]
     numbers = np.unique(np.linspace(0, prod(grid) - 1, min(prod(grid), _MOST_WEB_CHUNKS)).round().astype(int))
     keys = [array.metadata.encode_chunk_key(tuple(map(int, np.unravel_index(n, grid)))) for n in numbers]

@@ -1,4 +1,4 @@
-"""Variables that lie in one file or in many, joined lazily and read so that no chunk is unpacked twice."""
+"""This module joins the variables of many files lazily, and reads them without unpacking a chunk twice."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -86,7 +86,7 @@ def _read_windows(
 
 
 def _runs(index: Indices, chunk: int) -> list[Run]:
-    """Rising indices as slices to read, what to pick from each, and where that goes.
+    """Split rising indices into slices to read, with what to pick from each and where that goes.
 
     The library would unpack a chunk once for every index in a list.
     """

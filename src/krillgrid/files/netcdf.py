@@ -1,4 +1,4 @@
-"""Opening a netCDF file as it is now."""
+"""This module opens a netCDF file with its present contents, even if an older version is still open."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ HDF5 = b"\x89HDF"
 
 
 def open_netcdf(place: Location, *, is_one_of_many: bool = False) -> xr.Dataset:
-    """Undecoded and lazy, in a form that can be sent to a cluster's workers."""
+    """Open a file undecoded and lazily, in a form that can be sent to a cluster's workers."""
     is_classic = place.first_bytes().startswith(CLASSIC)
     settings: dict[str, Any] = {"decode_cf": False, "cache": False}
     if place.is_local:

@@ -1,4 +1,4 @@
-"""The local files that a path or a pattern stands for."""
+"""This module finds the local files that a path or a pattern stands for."""
 
 import glob
 import os

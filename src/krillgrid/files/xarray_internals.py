@@ -1,4 +1,4 @@
-"""All that leans on xarray's private parts, so that a change in xarray is mended in one place."""
+"""This module holds all that leans on xarray's private parts, so that a change there is mended once."""
 
 from collections.abc import Callable
 from typing import Any

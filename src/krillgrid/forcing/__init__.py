@@ -1,1 +1,1 @@
-"""CF names, units, calendars, depth layers, gaps and regions. Internal."""
+"""This internal package reads, standardizes and transforms forcing."""

@@ -1,4 +1,4 @@
-"""Temperature at depth for forcing that has only the surface."""
+"""This module gives temperature at depth to forcing that has only the surface."""
 
 from typing import Any
 
@@ -89,6 +89,7 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
 
 
 def _surface(ds: xr.Dataset) -> xr.DataArray:
+    """Return the surface temperature, and refuse one that is from deeper water."""
     if "temperature" not in ds.data_vars:
         raise InputError(
             f"add_depth needs surface temperature, and none of the variables {list(ds.data_vars)} is known "
@@ -108,12 +109,12 @@ def _surface(ds: xr.Dataset) -> xr.DataArray:
 
 
 def _without_depth(ds: xr.Dataset) -> xr.Dataset:
-    """Runs read every other variable at its top level anyway."""
+    """Keep the top level of every variable, which is all that a run reads of the others."""
     return ds.isel(depth=0, drop=True) if "depth" in ds.dims else ds.drop_vars("depth", errors="ignore")
 
 
 def _profiles(climatology: object) -> tuple[xr.DataArray, str]:
-    """On (`_MONTH`, depth, ...), and what to call them."""
+    """Return the climatology on (`_MONTH`, depth, ...), and its name for the notes."""
     source = "the World Ocean Atlas" if climatology is None else "a given climatology"
     if climatology is None:
         climatology = southern_ocean()
@@ -134,14 +135,14 @@ def _profiles(climatology: object) -> tuple[xr.DataArray, str]:
 
 
 def _in_small_chunks(sst: xr.Variable, levels: int) -> xr.Variable:
-    """Each chunk is about to grow by the number of levels."""
+    """Shrink the chunks, since each is about to grow by the number of levels."""
     if sst.chunks is None or np.prod(sst.data.chunksize) * levels <= _MOST_CHUNK_VALUES:
         return sst
     return sst.copy(data=sst.data.rechunk("auto", block_size_limit=_MOST_CHUNK_VALUES * 4 // levels))
 
 
 def _placed(profiles: xr.DataArray, surface: xr.DataArray, sst: xr.Variable) -> xr.Variable:
-    """The profiles of the surface's own cells, lazy if the surface is."""
+    """Return the profiles of the surface's own cells, lazy if the surface is."""
     places = [dim for dim in profiles.dims if dim not in (_MONTH, "depth")]
     source, target = find_grid(profiles), find_grid(surface)
     if source is None or not source.dims:
@@ -174,7 +175,7 @@ def _placed(profiles: xr.DataArray, surface: xr.DataArray, sst: xr.Variable) -> 
 
 
 def _weights(source: Grid, target: Grid, wet: Flags) -> Weights:
-    """By shared area, and from the nearest profile where a cell shares none with the climatology's sea."""
+    """Weight profiles by shared area, and give a cell that shares none with the sea its nearest profile."""
     from scipy.spatial import KDTree
 
     if not target.dims:
@@ -207,6 +208,7 @@ def _weights(source: Grid, target: Grid, wet: Flags) -> Weights:
 def _shifted(
     sst: NDArray[Any], months: NDArray[Any], profiles: NDArray[Any], share: NDArray[Any], dtype: np.dtype[Any]
 ) -> NDArray[Any]:
+    """Move each month's usual profile by the surface's anomaly, of which each level takes its `share`."""
     TEMPERATURE.check(sst)
     cells = np.indices(profiles.shape[:-2], sparse=True)
     usual = profiles.astype(dtype)[(*cells, months)]

@@ -1,4 +1,4 @@
-"""From temperature casts to monthly forcing by region and layer."""
+"""This module averages temperature casts into monthly forcing by region and layer."""
 
 from typing import Any
 
@@ -119,7 +119,7 @@ def monthly_layer_means(
 
 
 def _cast_layers(depths: Floats, values: Floats, edges: Floats) -> Floats:
-    """Unlike a gridded profile, a cast says nothing of the water below its end, so it is not extended."""
+    """Average one cast over each layer. It says nothing of the water below its end, so it is not extended."""
     known = ~(np.isnan(depths) | np.isnan(values))
     depths, values = depths[known], values[known]
     means = np.full(edges.size - 1, np.nan)

@@ -1,4 +1,4 @@
-"""Future forcing by the delta method: a climate model's change, laid on observations."""
+"""The delta method makes future forcing by laying a climate model's change on observations."""
 
 from functools import partial
 from typing import Any
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
 from krillgrid.errors import InputError, silenced, warn
-from krillgrid.forcing.grid.geometry import find_grid
+from krillgrid.forcing.grid.geometry import extent_text, find_grid
 from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
-from krillgrid.forcing.grid.matching import extent_text, is_same_grid, moved_to_cells, placed
+from krillgrid.forcing.grid.matching import is_same_grid, moved_to_cells, placed
 from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
@@ -117,6 +117,7 @@ def _standardized(data: Labelled, label: str) -> xr.Dataset:
 
 
 def _period(field: xr.DataArray) -> str:
+    """Describe the years of a field, for the notes."""
     axis = time_axis(field)
     return f"{date_text(axis.span[0])[:4]}–{date_text(axis.span[1] - 1)[:4]}" if axis.dated else "a period"
 
@@ -153,6 +154,7 @@ def _alike(past: xr.DataArray, future: xr.DataArray) -> tuple[xr.DataArray, xr.D
 
 
 def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> xr.DataArray:
+    """Average one period of the model by calendar month, on the levels that the observations need."""
     axis = time_axis(field)
     if "depth" in field.dims and "depth" not in observed.dims:
         field = field.isel(depth=0, drop=True)
@@ -170,6 +172,7 @@ def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> x
 
 
 def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.DataArray:
+    """Move the model's monthly means to the observed depths and cells."""
     name = str(means.name)
     target = observed[name]
     # In depth first, so that each column reaches its full depth before neighbours are averaged.
@@ -210,7 +213,7 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
 
 
 def _on_depths(profiles: NDArray[Any], have: NDArray[Any], want: NDArray[Any]) -> Floats:
-    """In straight lines between the levels. The deepest value continues below the sea floor."""
+    """Interpolate linearly between the levels. The deepest value continues below the sea floor."""
     deepest = np.maximum.accumulate(np.where(np.isnan(profiles), 0, np.arange(have.size)), axis=-1)
     profiles = np.take_along_axis(profiles.astype(float), deepest, axis=-1)
     place = np.interp(want, have, np.arange(have.size))
@@ -219,6 +222,7 @@ def _on_depths(profiles: NDArray[Any], have: NDArray[Any], want: NDArray[Any]) -
 
 
 def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -> xr.DataArray:
+    """Apply the difference or the ratio of the two periods to each observed step."""
     name, axis = str(observed.name), time_axis(observed)
     before, after = past.variable, future.variable
     if name in _SHIFTED:
@@ -261,6 +265,7 @@ def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -
 
 
 def _lay_on(observed: NDArray[Any], month: NDArray[Any], by_month: NDArray[Any], name: str) -> NDArray[Any]:
+    """Apply to a block of observations the change of each step's month, within the quantity's limits."""
     axes = max(np.ndim(observed), np.ndim(month), by_month.ndim - 1) + 1
     by_month, month = (np.reshape(a, (1,) * (axes - a.ndim) + a.shape) for a in (by_month, month[..., None]))
     change = np.take_along_axis(by_month, month, axis=-1)[..., 0]

@@ -1,4 +1,4 @@
-"""Day length, and the UV of each day."""
+"""This module works out day length, and how each day's UV lies between the steps of the forcing."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ _MIDDLE_OF_MONTH = 14  # days after the first
 
 
 def daylight_fraction(day_of_year: ArrayLike, latitude: ArrayLike) -> Floats:
-    """The share of the 24 hours between sunrise and sunset (Forsythe et al. 1995)."""
+    """Return the share of the 24 hours between sunrise and sunset (Forsythe et al. 1995)."""
     revolution = 0.2163108 + 2 * np.arctan(0.9671396 * np.tan(0.0086 * (np.asarray(day_of_year) - 186)))
     declination = np.arcsin(0.39795 * np.cos(revolution))
     phi = np.radians(np.asarray(latitude, dtype=float))
@@ -27,7 +27,7 @@ def daylight_fraction(day_of_year: ArrayLike, latitude: ArrayLike) -> Floats:
 
 
 def uv_rows(axis: TimeAxis, days: Integers, damage_rate: float) -> tuple[Integers, Light]:
-    """A day in each row of UV, and how every day lies between the rows."""
+    """Return a day in each row of UV, and how every day lies between the rows."""
     if axis.dated and axis.step != "monthly":
         row_days = days
         own = before = after = np.arange(days.size)

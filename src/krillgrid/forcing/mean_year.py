@@ -1,4 +1,4 @@
-"""The mean year of a record."""
+"""This module averages a record into its mean year."""
 
 from collections.abc import Hashable, Mapping
 
@@ -35,6 +35,7 @@ def mean_year(ds: xr.Dataset) -> xr.Dataset:
 
 
 def undated_part(ds: xr.Dataset) -> xr.Dataset:
+    """Return the variables that have no dates, with any climatology on all twelve months."""
     if "track_start" in ds.variables:
         raise InputError(
             "This needs a mean year, which a track lacks. Use fixed cells or regions; or, for drift through "
@@ -45,7 +46,7 @@ def undated_part(ds: xr.Dataset) -> xr.Dataset:
 
 
 def monthly_means(fields: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, xr.DataArray]:
-    """Of those that are dated."""
+    """Average the dated fields by calendar month, over the period that they share."""
     axes = {name: time_axis(field) for name, field in fields.items() if field.dtype.kind in "fiu"}
     axes = {name: axis for name, axis in axes.items() if axis.dated}
     spans = {name: axis.span for name, axis in axes.items()}

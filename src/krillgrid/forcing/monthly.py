@@ -1,4 +1,4 @@
-"""The mean of each calendar month, by the rule with which the kernel fills gaps."""
+"""This module takes the mean of each calendar month, by the rule with which the kernel fills gaps."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any

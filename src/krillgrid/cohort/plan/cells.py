@@ -1,4 +1,4 @@
-"""Putting every input of a run on the same cells, by label."""
+"""This module puts every input of a run on the same cells, by label."""
 
 from collections.abc import Collection, Hashable, Mapping
 
@@ -17,6 +17,7 @@ RESERVED = ("cohort", "day", "scenario", *FACTORS)
 
 
 def refuse_dimensions(name: str, field: xr.DataArray, reserved: set[str]) -> None:
+    """Refuse a field with a dimension whose name the results need."""
     if taken := next((dim for dim in field.dims if dim in reserved), None):
         other = "cohort" if (name, taken) == ("recruits", "year") else f"forcing_{taken}"
         raise InputError(
@@ -31,6 +32,7 @@ def check_dimensions(
     varied: Collection[str],
     age_dim: str | None,
 ) -> None:
+    """Refuse reserved dimensions in the forcing, and parameters that vary within a life."""
     for name, field in forcing.items():
         refuse_dimensions(f"The forcing's {name}", field, set(RESERVED))
     for name, field in parameters.items():
@@ -46,7 +48,7 @@ def check_dimensions(
 
 
 def refuse_grids_on_tracks(fields: dict[str, xr.DataArray]) -> None:
-    """Such a field would be multiplied with the tracks, not sampled along them."""
+    """Refuse a gridded field beside tracks, since it would be multiplied with them and not sampled."""
     if "track_start" not in fields:
         return
     for name, field in fields.items():
@@ -63,7 +65,10 @@ def refuse_grids_on_tracks(fields: dict[str, xr.DataArray]) -> None:
 def on_common_cells(
     fields: dict[str, xr.DataArray], axes: dict[str, TimeAxis], age_dim: str | None
 ) -> tuple[dict[str, xr.DataArray], dict[Hashable, int], xr.Coordinates]:
-    """The first field to have a dimension gives it its labels and its place in the result."""
+    """Align the fields, and return them with the sizes and coordinates of their cells.
+
+    The first field to have a dimension gives it its labels and its place in the result.
+    """
     aligned: dict[str, xr.DataArray] = {}
     cells: dict[Hashable, int] = {}
     keywords: dict[Hashable, str] = {}
@@ -102,7 +107,7 @@ def on_cells_of(
     own: set[Hashable],
     keywords: Mapping[Hashable, str] | None = None,
 ) -> xr.DataArray:
-    """`field` with the frame's labels, in the frame's order, on all dimensions but its `own`.
+    """Give `field` the frame's labels, in the frame's order, on all dimensions but its `own`.
 
     Labels are never intersected: every cell of the frame must be in the field. `keywords` names the
     input behind each of the frame's dimensions that the forcing did not give.
@@ -142,7 +147,7 @@ def _select_labels(
 
 
 def _refuse_other_grid(frame: xr.DataArray, field: xr.DataArray, name: str) -> None:
-    """Two grids whose dimensions have different names would be multiplied, not matched."""
+    """Refuse two grids whose dimensions have different names, since they would be multiplied."""
     if set(field.dims) <= set(frame.dims):
         return
     for find in (find_latitude, find_longitude):

@@ -1,1 +1,1 @@
-"""Reading drift tracks, and sampling forcing along them."""
+"""This package reads drift tracks, and samples forcing along them."""

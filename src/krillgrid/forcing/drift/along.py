@@ -1,4 +1,4 @@
-"""The forcing that drifting krill meet."""
+"""This module samples the forcing that drifting krill meet."""
 
 import importlib
 from collections.abc import Hashable
@@ -22,7 +22,7 @@ from krillgrid.forcing.drift.daily_positions import (
 )
 from krillgrid.forcing.drift.sampling import samples
 from krillgrid.forcing.drift.track_files import TrackSource, read_tracks
-from krillgrid.forcing.grid.geometry import Grid, is_area, require_grid
+from krillgrid.forcing.grid.geometry import Grid, extent_text, is_area, require_grid
 from krillgrid.forcing.light import uv_rows
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position
 from krillgrid.forcing.standardize.notes import Notes
@@ -140,7 +140,7 @@ def along(
 
 
 def _sampled_names(ds: xr.Dataset, grid: Grid) -> list[Hashable]:
-    """What a run reads and varies in place or time, and any other field on the whole grid."""
+    """List what a run reads and varies in place or time, and any other timed field on the whole grid."""
     names: list[Hashable] = []
     for name, variable in ds.variables.items():
         placed, timed = set(grid.dims) & set(variable.dims), any(map(is_steps, variable.dims))
@@ -158,7 +158,7 @@ def _sampled_names(ds: xr.Dataset, grid: Grid) -> list[Hashable]:
 def _inside(
     positions: Positions, count: int, grid: Grid, spans: dict[Any, Span], notes: Notes
 ) -> tuple[Positions, Indices, dict[str, xr.Variable]]:
-    """The positions before each track first leaves the forcing, their cells, and the tracks' coordinates."""
+    """Cut each track where it leaves the forcing. Return positions, cells and the tracks' coordinates."""
     cells = cells_at(grid, positions.lat, positions.lon)
     begin, end = shared_span(spans) if spans else (-np.inf, np.inf)
     off_record = (positions.day < begin) | (positions.day >= end)
@@ -172,12 +172,10 @@ def _inside(
     why[cut] = np.where(off_record[outside[first]], _OFF_RECORD, _OFF_GRID)
     if not days.any():
         when = date_text(positions.day[0])
-        lat, lon = grid.latitude, grid.longitude
         raise InputError(
             f"No track begins inside the forcing. The first begins on {when} "
-            f"at latitude {positions.lat[0]:g}, longitude {positions.lon[0]:g}. The forcing has latitude "
-            f"{np.nanmin(lat):g} to {np.nanmax(lat):g}, longitude {np.nanmin(lon):g} to {np.nanmax(lon):g}"
-            f"{', and ' + spans_text(spans) if spans else ''}."
+            f"at latitude {positions.lat[0]:g}, longitude {positions.lon[0]:g}. The forcing has "
+            f"{extent_text(grid)}{', and ' + spans_text(spans) if spans else ''}."
         )
     if (why != _WHOLE).any():
         early, never = int(((why != _WHOLE) & (days > 0)).sum()), int((days == 0).sum())
@@ -210,7 +208,7 @@ def _sampled(
     cells: Indices,
     where: Indices,
 ) -> dict[Hashable, xr.Variable]:
-    """A variable along the tracks, and its flags."""
+    """Return a variable along the tracks, and its flags."""
     lazy = variable.chunks is not None
     if not lazy and not is_loaded(variable):
         variable = variable.chunk("auto")
@@ -246,7 +244,7 @@ def _sampled(
 
 
 def _spread(table: Any, rows: Indices, weight: NDArray[Any] | None, where: Indices, outside: float) -> Any:
-    """The table's rows on (time, trajectory, ...)."""
+    """Lay the table's rows out on (time, trajectory, ...)."""
     row, share = rows[:, where], np.zeros((1, where.shape[1])) if weight is None else weight[where]
     row[:, where < 0] = -1
     if isinstance(table, np.ndarray):
@@ -264,6 +262,7 @@ def _spread(table: Any, rows: Indices, weight: NDArray[Any] | None, where: Indic
 
 
 def _rows_of(table: NDArray[Any], row: Indices, share: NDArray[Any], outside: float) -> NDArray[Any]:
+    """Take rows of the table, interpolating if there are two for each day."""
     values: NDArray[Any] = table[row[0]]
     if len(row) > 1:
         values += share.reshape(share.shape + (1,) * (table.ndim - 1)) * (table[row[1]] - values)

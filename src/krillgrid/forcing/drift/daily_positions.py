@@ -1,4 +1,4 @@
-"""Drift tracks as one position a day, and the cells of a grid that those positions lie in."""
+"""This module gives drift tracks one position a day, and finds the cells that hold those positions."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +29,7 @@ def gap_name(variable: object) -> str:
 
 @dataclass(frozen=True)
 class Fixes:
-    """Dated positions in any order. `track` counts along the coordinates in `labels`."""
+    """Fixes are dated positions in any order. `track` counts along the coordinates in `labels`."""
 
     labels: xr.Dataset
     track: Indices
@@ -40,7 +40,7 @@ class Fixes:
 
 @dataclass(frozen=True)
 class Positions:
-    """One for each day of each track, sorted by track and day."""
+    """There is one position for each day of each track, sorted by track and day."""
 
     track: Indices
     day: Integers
@@ -52,7 +52,7 @@ class Positions:
 
 
 def daily_positions(fixes: Fixes) -> Positions:
-    """From the day of the first fix to that of the last, always at the hour of the first."""
+    """Interpolate each track from its first day to its last, always at the hour of its first fix."""
     stamps = as_index(fixes.time)
     share = (np.asarray(stamps.hour) * 3600.0 + np.asarray(stamps.minute) * 60 + stamps.second) / 86400
     leap = (np.asarray(stamps.month) == 2) & (np.asarray(stamps.day) == 29)
@@ -75,7 +75,7 @@ def daily_positions(fixes: Fixes) -> Positions:
 
 
 def cells_at(grid: Grid, lat: Floats, lon: Floats) -> Indices:
-    """The cell that holds each position, or −1."""
+    """Return the cell that holds each position, or −1."""
     if grid.regular:
         rows = _within(grid.row_edges, lat)
         edges = grid.column_edges - 360 * np.floor(grid.column_edges[:, :1] / 360)
@@ -101,7 +101,7 @@ def cells_at(grid: Grid, lat: Floats, lon: Floats) -> Indices:
 
 
 def _within(edges: Floats, values: Floats) -> Indices:
-    """Which of the intervals (low, high) holds each value, or −1."""
+    """Return which of the intervals (low, high) holds each value, or −1."""
     wide = np.flatnonzero(edges[:, 1] > edges[:, 0])
     order = wide[np.argsort(edges[wide, 0])]
     index = order[np.maximum(np.searchsorted(edges[order, 0], values, side="right") - 1, 0)]

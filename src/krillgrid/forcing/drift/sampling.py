@@ -1,4 +1,4 @@
-"""Picking single steps of single cells from a variable, with its gaps filled as a run on that cell would."""
+"""This module picks single steps of single cells, and fills their gaps as a run on each cell would."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ def samples(
     cells: Indices,
     quantity: Quantity | None,
 ) -> tuple[Any, Indices, list[Hashable]]:
-    """A table of the distinct samples, the row of each day and cell, and the variable's other dimensions.
+    """Return a table of the distinct samples, the row of each day and cell, and the other dimensions.
 
     The table is on (row, *others, level + 1), and ends each profile with its gap flag. Dask in, dask out.
     """
@@ -57,13 +57,13 @@ def samples(
 
 
 def _points(data: Any, index: tuple[Any, ...]) -> Any:
-    """Point by point along the leading axes. Of a dask array, only the chunks that hold a point are read."""
+    """Index the leading axes point by point. Only the dask chunks that hold a point are read."""
     return data[index] if isinstance(data, np.ndarray) else data.vindex[index]
 
 
 @dataclass(frozen=True, eq=False)
 class _Fill:
-    """Only the values show where the gaps are, so the other years are read from within this task.
+    """This task fills gaps, and reads the other years itself, since only the values show where the gaps are.
 
     Were they part of its graph, every season's tracks would read the whole record, gaps or none.
     """
@@ -112,14 +112,14 @@ class _Fill:
         return table.astype(float_type(self.data.dtype))
 
     def _series(self, data: Any, cells: Indices) -> Any:
-        """On (cell, step, *others, level)."""
+        """Return the whole record of some cells, on (cell, step, *others, level)."""
         if not self.shape:
             return data[None]
         steps_later = np.moveaxis(data, 0, len(self.shape))
         return _points(steps_later, np.unravel_index(cells, self.shape))
 
     def _monthly_means(self, rows: Indices) -> Floats:
-        """Of each row's cell and calendar month, over the days that have a value."""
+        """Return the mean of each row's cell and calendar month, over the days that have a value."""
         cells, which = np.unique(self.cells[rows], return_inverse=True)
         series = self._series(self.data, cells)
         months, month_of_row = np.unique(self.months[rows], return_inverse=True)

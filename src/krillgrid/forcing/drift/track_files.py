@@ -1,4 +1,4 @@
-"""Drift tracks from the output of Parcels or OpenDrift, CF's ragged arrays, or a table."""
+"""This module reads drift tracks from Parcels, OpenDrift, CF's ragged arrays or a table."""
 
 import os
 from collections.abc import Hashable, Mapping
@@ -33,7 +33,7 @@ _UNSET = 1e30
 def read_tracks(
     source: TrackSource, origin: object, chosen: Mapping[str, str | None], reading: Mapping[str, Any]
 ) -> Fixes:
-    """`chosen` has the columns that the user named, and `reading` the keywords for a table."""
+    """Read tracks. `chosen` has the columns that the user named, and `reading` the keywords for a table."""
     if isinstance(source, xr.Dataset):
         return _checked(_from_dataset(source, origin, chosen))
     if isinstance(source, str | os.PathLike):
@@ -85,7 +85,7 @@ def _from_dataset(ds: xr.Dataset, origin: object, chosen: Mapping[str, Any]) -> 
 def _tracks_of(
     ds: xr.Dataset, sizes: Mapping[Hashable, int], time: xr.Variable, chosen: str | None
 ) -> tuple[Hashable | None, xr.Variable]:
-    """The dimension that counts the tracks, and which track each fix is of."""
+    """Return the dimension that counts the tracks, and which track each fix is of."""
     for variable in ds.variables.values():
         if (fixes := variable.attrs.get("sample_dimension")) in sizes:
             counts = variable.values.astype(int)
@@ -116,7 +116,7 @@ def _tracks_of(
 
 
 def _labels(ds: xr.Dataset, dim: Hashable | None) -> xr.Dataset:
-    """The tracks' names, and whatever else is given for each."""
+    """Return the tracks' names, and whatever else is given for each."""
     if dim is None:
         own = ds.variables.get(TRAJECTORY)
         return xr.Dataset(coords={TRAJECTORY: [0 if own is None else own.values.item()]})
@@ -217,6 +217,7 @@ def _table_dates(table: Table, when: Mapping[str, str], origin: object) -> NDArr
 def _from_typed(
     frame: pd.DataFrame, track: str | None, when: str | None, lat: str, lon: str, origin: object
 ) -> Fixes | None:
+    """Read a DataFrame whose columns are dates and numbers already; return None for any other."""
     columns = [when or "", lat, lon, *filter(None, [track])]
     if not all(list(frame.columns).count(column) == 1 for column in columns):
         return None
@@ -236,6 +237,7 @@ def _numbered(names: NDArray[Any], times: NDArray[Any], lat: NDArray[Any], lon: 
 
 
 def _checked(fixes: Fixes) -> Fixes:
+    """Refuse tracks without positions, with impossible ones, or in two places at once."""
     labels, lat, lon = fixes.labels.indexes[TRAJECTORY], fixes.lat.astype(float), fixes.lon.astype(float)
     if not fixes.track.size:
         raise InputError("The tracks hold no position with a date.")

@@ -1,1 +1,1 @@
-"""Grids, regions and depth layers, and the weights that move values between them."""
+"""This package holds grids, regions and depth layers, and the weights that move values between them."""

@@ -1,4 +1,4 @@
-"""Weighted means of grid cells, for regions and for regridding, a tile of the source at a time."""
+"""This module takes weighted means of grid cells, one tile of the source at a time."""
 
 import importlib
 from collections.abc import Hashable, Mapping
@@ -58,6 +58,7 @@ def weighted_means(
 def _lazy_means(
     data: Any, grid: Grid, weights: Weights, chunks: tuple[tuple[int, ...], ...], quantity: Quantity | None
 ) -> Any:
+    """Build each tile of the result from the sums over the source's chunks that reach it."""
     da: Any = importlib.import_module("dask.array")
     lead, dtype = data.ndim - len(grid.dims), float_type(data.dtype)
     tiles = np.empty([len(sizes) for sizes in chunks] or [1], dtype=object)
@@ -93,7 +94,7 @@ def _lazy_means(
 
 
 def _locate(flat: Indices, chunks: tuple[tuple[int, ...], ...]) -> tuple[Indices, Indices]:
-    """The number of the chunk that holds each flat index, and the flat index within that chunk."""
+    """Return the number of the chunk that holds each flat index, and the flat index within that chunk."""
     chunk, within = np.zeros_like(flat), np.zeros_like(flat)
     stride = int(np.prod([sum(sizes) for sizes in chunks]))
     for sizes in chunks:
@@ -106,6 +107,7 @@ def _locate(flat: Indices, chunks: tuple[tuple[int, ...], ...]) -> tuple[Indices
 
 
 def _groups(labels: Indices) -> list[tuple[int, Indices]]:
+    """Return each distinct label with the places that have it."""
     order = np.argsort(labels, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
     return [(int(labels[group[0]]), group) for group in groups if group.size]
@@ -113,7 +115,7 @@ def _groups(labels: Indices) -> list[tuple[int, Indices]]:
 
 @dataclass(frozen=True, eq=False)
 class _Sums:
-    """From (..., window) to (..., 2, target): the weighted sum, and the weight of the cells with a value."""
+    """This turns (..., window) into (..., 2, target): the weighted sum, and the weight of cells with a value."""
 
     matrix: Any
     used: Indices
@@ -139,7 +141,7 @@ class _Sums:
 def _window(
     weights: Weights, grid: Grid, size: int, quantity: Quantity | None
 ) -> tuple[tuple[slice, ...], _Sums]:
-    """The smallest window of the grid that holds the weighted cells, and the function that sums it."""
+    """Return the smallest window that holds the weighted cells, and the function that sums it."""
     from scipy import sparse
 
     used, columns = np.unique(weights.cells, return_inverse=True)

@@ -1,4 +1,4 @@
-"""Cutting a grid to a box."""
+"""This module cuts a grid to a box."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import xarray as xr
 
 from krillgrid.arrays import Data, Indices
 from krillgrid.errors import InputError
-from krillgrid.forcing.grid.geometry import grid_variables, require_grid
+from krillgrid.forcing.grid.geometry import extent_text, grid_variables, require_grid
 from krillgrid.forcing.grid.shapes import Box, as_box
 from krillgrid.forcing.standardize.horizontal import find_longitude
 
@@ -47,7 +47,10 @@ def cut_to_box(data: Data, box: Sequence[float] | str) -> Data:
 
 
 def rows_and_columns(data: Data, box: Box) -> Data:
-    """The part of the grid that touches a box. Nothing is read, not even from a file opened without dask."""
+    """Return the part of the grid that touches a box.
+
+    Nothing is read, not even from a file opened without dask.
+    """
     grid = require_grid(data, "cut out a box")
     if grid.regular:
         eastward = box.eastward(grid.longitude[0])
@@ -64,9 +67,7 @@ def rows_and_columns(data: Data, box: Box) -> Data:
     if not all(index.size for index in chosen):
         raise InputError(
             f"No cell centre lies in the box ({box.west:g}, {box.east:g}, {box.south:g}, {box.north:g}), "
-            f"as (west, east, south, north). The grid spans longitudes {np.nanmin(grid.longitude):g} to "
-            f"{np.nanmax(grid.longitude):g} and latitudes {np.nanmin(grid.latitude):g} to "
-            f"{np.nanmax(grid.latitude):g}."
+            f"as (west, east, south, north). The grid spans {extent_text(grid)}."
         )
     cut = data.isel({dim: _as_slice(index) for dim, index in zip(grid.dims, chosen, strict=True)})
     longitude = find_longitude(cut)

@@ -1,4 +1,4 @@
-"""The geometry of a horizontal grid: where its cells are, and how large."""
+"""This module finds where the cells of a horizontal grid are, and how large."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -44,22 +44,25 @@ class Grid:
 
     @cached_property
     def row_edges(self) -> Floats:
-        """Of a regular grid: (south, north) by row."""
+        """Return (south, north) for each row of a regular grid."""
         return np.clip(_edges(self.latitude[:, 0], period=None), -90, 90)
 
     @cached_property
     def column_edges(self) -> Floats:
-        """Of a regular grid: (west, east) by column. A column that repeats another has no width."""
+        """Return (west, east) for each column of a regular grid. One that repeats another has no width."""
         return _edges(self.longitude[0], period=360.0)
 
     @cached_property
     def _steps(self) -> list[Floats]:
-        """Of a curvilinear grid: the vectors that span each cell, along the last two dimensions."""
+        """Return the vectors that span each cell of a curvilinear grid, along the last two dimensions."""
         centres = unit_vectors(self.longitude, self.latitude)
         return [_step(centres, axis).reshape(-1, 3) for axis in (len(self.dims) - 2, len(self.dims) - 1)]
 
     def areas(self, cells: Indices) -> Floats:
-        """On the unit sphere, judged from the neighbouring centres. Scattered points count equally."""
+        """Return areas on the unit sphere, judged from neighbouring centres.
+
+        Scattered points count equally.
+        """
         if len(self.dims) < 2:
             return np.ones(cells.size)
         if self.regular:
@@ -70,7 +73,7 @@ class Grid:
         return np.asarray(np.nan_to_num(np.linalg.norm(np.cross(along, across), axis=-1)))
 
     def reach(self, cells: Indices) -> Floats:
-        """From each centre to its cell's corners, in radians."""
+        """Return the distance from each centre to its cell's corners, in radians."""
         if len(self.dims) < 2:
             return np.zeros(cells.size)
         if self.regular:
@@ -81,7 +84,7 @@ class Grid:
         return np.asarray(np.nan_to_num(diagonals / 2))
 
     def samples(self, cells: Indices, count: int) -> tuple[Floats, Floats]:
-        """Longitudes and latitudes of count × count points that share out each cell's area evenly."""
+        """Return the longitudes and latitudes of count × count points that share each cell's area evenly."""
         shares = (np.arange(count) + 0.5) / count
         along, across = (part.ravel() for part in np.meshgrid(shares, shares))
         if self.regular:
@@ -96,6 +99,7 @@ class Grid:
 
 
 def find_grid(data: xr.Dataset | xr.DataArray) -> Grid | None:
+    """Return the grid of the data, or None if they have no fixed positions."""
     latitude, longitude = find_latitude(data), find_longitude(data)
     if latitude is None or longitude is None:
         return None
@@ -122,7 +126,7 @@ def require_grid(data: xr.Dataset | xr.DataArray, purpose: str) -> Grid:
 
 
 def positions_of(coordinate: xr.DataArray, limit: float) -> Floats:
-    """In degrees, with fill values masked."""
+    """Read positions in degrees, with those beyond `limit` masked as fill values."""
     values = np.asarray(read_axis(coordinate.variable), dtype=np.float64)
     return np.where(np.abs(values) <= limit + 1e-3, values, np.nan)
 
@@ -132,7 +136,7 @@ def is_area(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def find_area(ds: xr.Dataset, grid: Grid) -> Hashable | None:
-    """The variable that holds the cells' areas."""
+    """Return the variable that holds the cells' areas."""
     stated, standard = {area_of(ds, name) for name in ds.data_vars}, standard_names(ds)
     on_grid = [name for name, variable in ds.variables.items() if set(variable.dims) == set(grid.dims)]
     found = (
@@ -144,7 +148,7 @@ def find_area(ds: xr.Dataset, grid: Grid) -> Hashable | None:
 
 
 def stated_areas(ds: xr.Dataset, grid: Grid) -> tuple[Floats, str] | None:
-    """The flat areas that the dataset states or outlines, in any units, and their origin."""
+    """Return the flat areas that the dataset states or outlines, in any units, and their origin."""
     name = find_area(ds, grid)
     if name is not None:
         return on_grid(ds.variables[name], grid), f"the cell areas in {name!r}"
@@ -167,7 +171,7 @@ def stated_areas(ds: xr.Dataset, grid: Grid) -> tuple[Floats, str] | None:
 
 
 def on_grid(variable: xr.Variable, grid: Grid) -> Floats:
-    """A variable's areas as a flat array, with none for the cells that it leaves undefined."""
+    """Return a variable's areas as a flat array, with 0 where it leaves them undefined."""
     values = np.asarray(read_axis(variable.transpose(*grid.dims)), dtype=np.float64).ravel()
     return np.where((values > 0) & (values < 1e19), values, 0.0)
 
@@ -178,12 +182,13 @@ def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
 
 
 def degrees(vectors: Floats) -> tuple[Floats, Floats]:
+    """Convert vectors to longitudes and latitudes."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
 def _edges(centres: Floats, period: float | None) -> Floats:
-    """Half-way to each neighbour. At an end of the grid, or at a hole in it, a cell is symmetric."""
+    """Put edges half-way between centres. At an end of the grid, or at a hole in it, a cell is symmetric."""
     distinct, first = np.unique(centres if period is None else np.round(centres % period, 6) % period, True)
     below, above = np.zeros(centres.size), np.zeros(centres.size)
     if distinct.size == 1:
@@ -198,7 +203,7 @@ def _edges(centres: Floats, period: float | None) -> Floats:
 
 
 def _step(centres: Floats, axis: int) -> Floats:
-    """The mean of the steps to both neighbours, or the shorter one where the other is a jump or unknown."""
+    """Return the mean of the steps to both neighbours, or the shorter one where the other is a jump or unknown."""
     steps = np.diff(centres, axis=axis, prepend=np.nan, append=np.nan)
     before, after = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
     back, forth = (
@@ -208,9 +213,15 @@ def _step(centres: Floats, axis: int) -> Floats:
 
 
 def grid_variables(ds: xr.Dataset, grid: Grid) -> set[Hashable]:
-    """The variables that describe the grid, and mean nothing once it is gone."""
+    """Return the variables that describe the grid, and mean nothing once it is gone."""
     positions = [found for found in (find_latitude(ds), find_longitude(ds)) if found is not None]
     bounds = {position.attrs.get("bounds") for position in positions}
     others = {name for name, v in ds.variables.items() if str(v.attrs.get("units")).startswith("degrees_")}
     gridded = {name for name in others if set(ds.variables[name].dims) == set(grid.dims)} - set(QUANTITIES)
     return {position.name for position in positions} | bounds | gridded | {find_area(ds, grid)}
+
+
+def extent_text(grid: Grid) -> str:
+    lon, lat = grid.longitude, grid.latitude
+    west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
+    return f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"

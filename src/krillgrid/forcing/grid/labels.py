@@ -1,4 +1,4 @@
-"""Matching the labels of regions, members and other cells."""
+"""This module matches the labels of regions, members and other cells."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""From temperature profiles to the means of depth layers."""
+"""This module turns temperature profiles into the means of depth layers."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -20,7 +20,7 @@ _VALUES_AT_ONCE = 2**18
 
 
 def needed_levels(profiles: xr.DataArray, layers: Sequence[tuple[float, float]]) -> xr.DataArray:
-    """The levels from the surface to the first at or below the deepest layer."""
+    """Return the levels from the surface to the first at or below the deepest layer."""
     if "depth" not in profiles.dims or is_staged(profiles):
         return profiles
     deepest = max(bottom for _, bottom in layers)
@@ -53,11 +53,12 @@ def layer_means(temperature: xr.DataArray, layers: Sequence[tuple[float, float]]
 
 
 def is_staged(data: xr.DataArray | xr.Dataset) -> bool:
+    """Tell whether the levels are the layer means that `stage_forcing` stores."""
     return "depth" in data.dims and _STAGED[0] in data["depth"].attrs
 
 
 def warn_of_staged(data: xr.DataArray | xr.Dataset, step: str) -> None:
-    """Over a shelf, a layer mean holds a column's deepest value where the levels had none."""
+    """Warn of averaging staged forcing, whose layers have values below the sea floor of shelves."""
     if is_staged(data):
         warn(
             f"This forcing was staged, so its temperatures are layer means, and {step} gives other numbers "
@@ -67,7 +68,7 @@ def warn_of_staged(data: xr.DataArray | xr.Dataset, step: str) -> None:
 
 
 def as_layer_means(temperature: xr.DataArray, layers: Collection[tuple[float, float]]) -> xr.DataArray:
-    """Layer means on ``depth``, marked so that `layer_means` takes them as they are."""
+    """Return layer means on ``depth``, marked so that `layer_means` takes them as they are."""
     ordered = sorted(layers, key=lambda layer: (sum(layer), layer))
     tops, bottoms = np.array(ordered, dtype=float).T
     # Two layers can share a middle, and depths must differ.
@@ -80,6 +81,7 @@ def as_layer_means(temperature: xr.DataArray, layers: Collection[tuple[float, fl
 
 
 def _staged_layers(temperature: xr.DataArray, layers: Sequence[tuple[float, float]]) -> xr.DataArray:
+    """Pick a run's layers from staged forcing, or refuse if any is absent."""
     depth = temperature["depth"]
     stated = {
         at: (top, bottom)

@@ -1,4 +1,4 @@
-"""Bringing one field to the cells of another: grids by area, and regions by name."""
+"""This module brings one field to the cells of another: grids by area, and regions by name."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import xarray as xr
 
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.averaging import weighted_means
-from krillgrid.forcing.grid.geometry import Grid, find_grid
+from krillgrid.forcing.grid.geometry import Grid, extent_text, find_grid
 from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
@@ -17,14 +17,17 @@ from krillgrid.quantities import AGE_MONTH
 
 
 def placed(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a variable with its positions as coordinates."""
     return ds.set_coords([key for key in ("lat", "lon", "latitude") if key in ds.data_vars])[name]
 
 
 def _places(field: xr.DataArray) -> list[Hashable]:
+    """Return the dimensions that count a field's cells."""
     return [dim for dim in field.dims if dim not in ("depth", AGE_MONTH, "cohort", time_axis(field).dim)]
 
 
 def moved_to_cells(result: xr.Dataset, base: str, field: xr.DataArray, notes: Notes) -> xr.DataArray:
+    """Bring a field to the cells of the variable `base` in `result`."""
     source = None if "region" in field.dims else find_grid(field)
     target = None if "region" in result.dims else find_grid(result)
     if source is not None and source.dims:
@@ -56,7 +59,7 @@ def moved_to_cells(result: xr.Dataset, base: str, field: xr.DataArray, notes: No
 
 
 def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], notes: Notes) -> xr.DataArray:
-    """Match regions, members and the like by their labels, read as text."""
+    """Match regions, members and the like by their labels."""
     for dim in (dim for dim in dims if dim in result.dims):
         if dim not in field.indexes or dim not in result.indexes:
             if field.sizes[dim] != result.sizes[dim]:
@@ -88,6 +91,7 @@ def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], note
 def regridded(
     field: xr.DataArray, source: Grid, target: Grid, result: xr.Dataset, base: str, notes: Notes
 ) -> xr.DataArray:
+    """Move a field from one grid to another, and warn if it covers only a part."""
     coords = {
         key: c.variable for key, c in field.coords.items() if c.ndim and not set(c.dims) & set(source.dims)
     }
@@ -121,9 +125,3 @@ def is_same_grid(one: Grid, other: Grid) -> bool:
         np.allclose(a, b, rtol=0, atol=1e-4, equal_nan=True)
         for a, b in ((one.latitude, other.latitude), (one.longitude, other.longitude))
     )
-
-
-def extent_text(grid: Grid) -> str:
-    lon, lat = grid.longitude, grid.latitude
-    west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
-    return f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"

@@ -1,4 +1,4 @@
-"""The weights that carry a field from one horizontal grid to another."""
+"""This module works out the weights that carry a field from one horizontal grid to another."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def regridding_weights(source: Grid, target: Grid) -> Weights:
 
 
 def _overlaps(source: Grid, target: Grid) -> Weights:
-    """The exact area that each pair of cells shares."""
+    """Return the exact area that each pair of cells shares."""
     from scipy import sparse
 
     rows = _shared(np.sin(np.radians(target.row_edges)), np.sin(np.radians(source.row_edges)))
@@ -33,7 +33,7 @@ def _shared(ours: Floats, theirs: Floats) -> Floats:
 
 
 def _neighbours(source: Grid, target: Grid) -> Weights:
-    """Each target takes the source cells whose centres it holds, or else the one that holds its own."""
+    """Give each target the source cells whose centres it holds, or else the one that holds its own."""
     from scipy.spatial import KDTree
 
     targets = _placed(target, target.cells_between(-90.01, 90.01))
@@ -57,4 +57,5 @@ def _neighbours(source: Grid, target: Grid) -> Weights:
 
 
 def _placed(grid: Grid, cells: Indices) -> Indices:
+    """Keep the cells that have a position."""
     return cells[np.isfinite(grid.positions(cells)[0])]

@@ -1,4 +1,4 @@
-"""Means over regions."""
+"""This module averages gridded data over regions."""
 
 from typing import Any
 
@@ -168,7 +168,7 @@ def _spread_over(ds: xr.Dataset, grid: Grid) -> xr.Dataset:
 
 
 def _warn_of_empty_regions(means: xr.Dataset, notes: Notes) -> None:
-    """Of data in memory: lazy data cannot be looked at yet."""
+    """Warn of regions without any value. Lazy data cannot be looked at yet."""
     for name, array in means.data_vars.items():
         if name in QUANTITIES and "region" in array.dims and array.chunks is None:
             empty = array.isnull().all([dim for dim in array.dims if dim != "region"])
@@ -178,6 +178,7 @@ def _warn_of_empty_regions(means: xr.Dataset, notes: Notes) -> None:
 
 
 def _areas(ds: xr.Dataset, grid: Grid, area: str | xr.DataArray | None) -> tuple[Floats | None, str]:
+    """Return the cells' areas, or None to judge them from the spacing, and their origin for the notes."""
     if area is None:
         spacing = "the areas that the grid's spacing implies" if len(grid.dims) >= 2 else "nothing"
         return stated_areas(ds, grid) or (None, spacing)
@@ -197,7 +198,7 @@ def _areas(ds: xr.Dataset, grid: Grid, area: str | xr.DataArray | None) -> tuple
 
 
 def _cap(region: Region) -> tuple[Floats, float]:
-    """The centre and the radius, in radians, of a circle that holds the region."""
+    """Return the centre and the radius, in radians, of a circle that holds the region."""
     points = unit_vectors(*region.extent())
     mean = points.mean(axis=0)
     centre = mean / np.linalg.norm(mean) if np.linalg.norm(mean) > 1e-6 else points[0]
@@ -206,7 +207,10 @@ def _cap(region: Region) -> tuple[Floats, float]:
 
 
 def _cover(grid: Grid, region: Region, members: tuple[Indices, Floats], sampled: bool) -> float:
-    """The share of a region that is on the grid. Whole cells can understate it, so then it is sampled."""
+    """Return the share of a region that is on the grid.
+
+    Whole cells can understate it, so then it is sampled.
+    """
     cells, shares = members
     cover = float(shares @ grid.areas(cells) / region.area())
     if cover < _LEAST_COVER and not sampled:
@@ -215,7 +219,7 @@ def _cover(grid: Grid, region: Region, members: tuple[Indices, Floats], sampled:
 
 
 def _members(grid: Grid, region: Region, partial_cells: bool) -> tuple[Indices, Floats]:
-    """The cells of a region, and the share of each that counts."""
+    """Return the cells of a region, and the share of each that counts."""
     centre, radius = _cap(region)
     partial_cells = partial_cells and len(grid.dims) >= 2
     middle, span = float(degrees(centre)[1]), np.degrees(radius) + (15 if partial_cells else 0)

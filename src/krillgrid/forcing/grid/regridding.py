@@ -1,4 +1,4 @@
-"""Moving fields to the grid of other data."""
+"""This module moves fields to the grid of other data."""
 
 import numpy as np
 import xarray as xr
@@ -63,7 +63,7 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
                 continue
             # A declared fill value must not be averaged in.
             moved = xr.DataArray(without_fills(array.variable, name), name=name)
-            with silenced():  # An ocean model has no cells over land, which is no cause for a warning.
+            with silenced():  # An ocean model has no cells over land, as expected.
                 result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
         elif not any(c.attrs.get("bounds", c.encoding.get("bounds")) == name for c in source.coords.values()):
             warn(f"{name!r} is not a field of numbers on the whole grid, and is left out.")
@@ -76,6 +76,7 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
 
 
 def _placed(data: object, keyword: str) -> xr.Dataset:
+    """Return an argument as a decoded dataset with positions in degrees."""
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise InputError(f"{keyword} is a {type(data).__name__}; give a DataArray or a Dataset.")
     if isinstance(data, xr.DataArray):
@@ -86,7 +87,7 @@ def _placed(data: object, keyword: str) -> xr.Dataset:
 
 
 def _frame(target: xr.Dataset, grid: Grid) -> xr.Dataset:
-    """The grid's coordinates, and a variable that shows how it is chunked."""
+    """Return the grid's coordinates, and a variable that shows how it is chunked."""
     positions = [found.name for found in (find_latitude(target), find_longitude(target)) if found is not None]
     names = {*positions, *(dim for dim in grid.dims if dim in target.coords)}
     coords = {name: target.variables[name].copy(deep=False) for name in target.variables if name in names}

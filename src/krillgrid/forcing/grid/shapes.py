@@ -1,4 +1,4 @@
-"""Regions as users give them: boxes, names, polygons and polygon files."""
+"""This module reads regions as users give them: boxes, names, polygons and polygon files."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ _SLACK = 1e-4
 
 @dataclass(frozen=True)
 class Box:
-    """`east` is at most 360° beyond `west`. The edges belong to the box."""
+    """A box includes its edges, and `east` is at most 360° beyond `west`."""
 
     west: float
     east: float
@@ -29,7 +29,7 @@ class Box:
     north: float
 
     def eastward(self, longitude: Floats) -> Floats:
-        """Longitudes as they run on from the western edge."""
+        """Return longitudes as they run on from the western edge."""
         return np.asarray(longitude - 360 * np.floor((longitude - self.west + _SLACK) / 360))
 
     def spans_longitude(self, longitude: Floats) -> Flags:
@@ -42,12 +42,12 @@ class Box:
         return self.spans_longitude(longitude) & self.spans_latitude(latitude)
 
     def extent(self) -> tuple[Floats, Floats]:
-        """Longitudes and latitudes that reach as far as the region does."""
+        """Return longitudes and latitudes that reach as far as the region does."""
         lon, lat = np.meshgrid(np.linspace(self.west, self.east, 37), np.linspace(self.south, self.north, 19))
         return lon.ravel(), lat.ravel()
 
     def area(self) -> float:
-        """On the unit sphere."""
+        """Return the area on the unit sphere."""
         south, north = np.sin(np.radians([self.south, self.north]))
         return float((north - south) * np.radians(self.east - self.west))
 
@@ -76,7 +76,7 @@ class Polygon:
         return longitude, latitude
 
     def area(self) -> float:
-        """On the unit sphere, through the equal-area projection about the South Pole."""
+        """Return the area on the unit sphere, through the equal-area projection about the South Pole."""
 
         def projected(points: Floats) -> Floats:
             lon, lat = np.radians(self.transformer.transform(*points.T, direction="INVERSE"))
@@ -118,7 +118,7 @@ def _is_box(box: Any) -> bool:
 
 
 def as_regions(regions: Any, label: str | None = None) -> dict[str, Region]:
-    """By name, in the order given."""
+    """Return the regions by name, in the order given."""
     if regions is None:
         regions = list(NAMED_BOXES)
     if hasattr(regions, "to_geodataframe"):

@@ -1,1 +1,1 @@
-"""The file formats of forcing."""
+"""This package reads the file formats of forcing."""

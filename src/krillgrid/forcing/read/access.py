@@ -1,4 +1,4 @@
-"""From a source to datasets that are read lazily, under task names that tell one run from another."""
+"""This module opens sources lazily, under task names that tell one run from another."""
 
 import hashlib
 import logging
@@ -32,7 +32,7 @@ Named = tuple[str, xr.Dataset]
 
 
 class TableChoices(NamedTuple):
-    """What the user said of any table among the sources."""
+    """These are the user's choices for any table among the sources."""
 
     quantities: Mapping[str, str | None]  # the column or variable of each
     columns: Mapping[str, str | None]
@@ -46,7 +46,7 @@ _log = logging.getLogger(__name__)
 
 
 class Closer:
-    """Unlike an ExitStack, this can be pickled with the dataset."""
+    """This closes the datasets. Unlike an ExitStack, it can be pickled with the result."""
 
     def __init__(self, datasets: list[xr.Dataset]) -> None:
         self.datasets = datasets
@@ -64,7 +64,7 @@ def open_sources(
     opened: ExitStack,
     recipe: list[object],
 ) -> list[Named]:
-    """Undecoded datasets with their labels. All that decides their values is added to `recipe`."""
+    """Open undecoded datasets with their labels. All that decides their values is added to `recipe`."""
     sources: list[Any] = []
     for item in items:
         sources += [item] if isinstance(item, _IN_MEMORY) else expand(item, options)
@@ -121,7 +121,7 @@ def _from_memory(
 
 
 def _state_of_dataset(ds: xr.Dataset) -> object:
-    """Of use only to variables that are still in their files: dask names the rest by their values."""
+    """Identify the variables that are still in their files. Dask names the rest by their values."""
     if all(v.chunks is None and is_loaded(v) for v in ds.variables.values()):
         return uuid.uuid4()
     # An index is left out, as its pickle depends on what it has cached.
@@ -135,7 +135,7 @@ def _state_of_dataset(ds: xr.Dataset) -> object:
 
 
 def with_chunk_numbers(ds: xr.Dataset, files: Sequence[Named], raw: Sequence[Named]) -> xr.Dataset:
-    """Coordinates that say how the files cut each axis. They follow a box, and `chunked` takes them."""
+    """Add coordinates that say how the files cut each axis. They follow a box, and `chunked` takes them."""
     name, labels = largest_field(ds), {label for label, _ in files}
     if empty := [dim for dim, size in ds.variables[name].sizes.items() if not size]:
         raise InputError(
@@ -148,6 +148,7 @@ def with_chunk_numbers(ds: xr.Dataset, files: Sequence[Named], raw: Sequence[Nam
 
 
 def chunked(ds: xr.Dataset, chunks: Mapping[str, int] | str | None, recipe: str) -> xr.Dataset:
+    """Put variables that are still in their files into dask, under names that follow from `recipe`."""
     stored = {
         dim: ds.variables[key].values for dim in ds.dims if (key := f"{_CHUNK_OF}{dim}") in ds.variables
     }

@@ -1,4 +1,4 @@
-"""Temperature casts from a table with a row for each measurement."""
+"""This module reads temperature casts from a table with a row for each measurement."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -111,7 +111,7 @@ def _flag_columns(table: Table, column: str) -> list[str]:
 def _best(
     table: Table, column: str, casts: pd.Series, free: bool, notes: Notes
 ) -> tuple[Floats, NDArray[Any] | None]:
-    """Values and their flags. Unless the user named the column, adjusted ones where a profile has them."""
+    """Return values and their flags. If `free`, adjusted ones are taken where a profile has them."""
     values = table.numbers(column)
     flags = next((table.text(name) for name in _flag_columns(table, column)), None)
     if not free or (adjusted := _adjusted_column(table, column)) is None:
@@ -132,7 +132,7 @@ def _best(
 
 
 def _flag(text: str) -> str:
-    """Exports write Argo's characters as 1, 1.0, 1,0 or b'1'."""
+    """Return a bare flag. Exports write Argo's characters as 1, 1.0, 1,0 or b'1'."""
     return re.sub(r"^b'|'$|[.,]0+$", "", text)
 
 

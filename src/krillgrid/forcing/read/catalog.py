@@ -1,4 +1,4 @@
-"""The intake catalog of the shipped samples and of public sources."""
+"""This module opens the intake catalog of the shipped samples and of public sources."""
 
 import tempfile
 from pathlib import Path

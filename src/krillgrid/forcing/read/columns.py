@@ -1,4 +1,4 @@
-"""The columns that say when and where a row is, in tables of forcing, casts and tracks."""
+"""This module finds the columns that say when and where a row is, in tables of forcing, casts and tracks."""
 
 import re
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ def depth_units(table: Table, column: str) -> str:
 
 
 def date_columns(table: Table, chosen: str | None) -> dict[str, str]:
-    """The date's column, or those of its year, month and day."""
+    """Return the date's column, or those of its year, month and day."""
     date = table.find("date", DATE[:1], chosen, fallback=DATE[1:])
     parts = {part: table.find("date", [part]) for part in ("year", "month", "day")}
     if chosen and date in table.matching([*DAY_OF_YEAR, "day"]):
@@ -38,7 +38,10 @@ def date_columns(table: Table, chosen: str | None) -> dict[str, str]:
 
 
 def days_of_year(table: Table, when: Mapping[str, str]) -> Floats:
-    """From 1. A column of days without one of months counts through the year, if it gets past January."""
+    """Return each row's day of the year, from 1.
+
+    Days without months must get past January to count as that.
+    """
     column = when.get("day of year") or when["day"]
     days = np.floor(table.numbers(column))
     if "month" in when:

@@ -1,4 +1,4 @@
-"""``combine_forcing``: each quantity from a source of its own."""
+"""This module takes each quantity from a source of its own."""
 
 from collections.abc import Sequence
 from numbers import Real

@@ -1,4 +1,4 @@
-"""Files without forcing that describe its grid: positions, depths, masks and cell areas."""
+"""This module reads files that hold no forcing but describe its grid: positions, depths, masks and areas."""
 
 from collections.abc import Hashable
 
@@ -19,7 +19,7 @@ _FORMULA_NAMES = ("h", "hc", "Cs_r", "Vtransform", "s_rho")
 
 
 def grid_of(ds: xr.Dataset) -> xr.Dataset | None:
-    """What a file says of a grid. None if it may as well be data of some other quantity."""
+    """Return what a file says of a grid, or None if it may as well be data of some other quantity."""
     if any(is_time(name, v) and v.size > 1 for name, v in ds.variables.items()):
         return None
     ds = decoded(ds)
@@ -38,7 +38,7 @@ def grid_of(ds: xr.Dataset) -> xr.Dataset | None:
 
 
 def with_grid(ds: xr.Dataset, field: Hashable, grid: xr.Dataset, label: str) -> xr.Dataset | None:
-    """The dataset with what it lacks from a grid file. None if nothing in that file fits."""
+    """Return the dataset with what it lacks from a grid file. None if nothing in that file fits."""
     sizes = {dim: size for dim, size in ds.variables[field].sizes.items() if named_as(dim) != "time"}
     placed = any(is_position(name, variable) for name, variable in ds.variables.items() if variable.ndim)
     added, fits = {}, False
@@ -63,7 +63,10 @@ def with_grid(ds: xr.Dataset, field: Hashable, grid: xr.Dataset, label: str) -> 
 def _matched(
     variable: xr.Variable, sizes: dict[Hashable, int], ds: xr.Dataset
 ) -> tuple[Hashable, ...] | None:
-    """The data's names for a variable's dimensions. Grid files often have their own, in the same order."""
+    """Return the data's names for a variable's dimensions.
+
+    Grid files often have their own, in the same order.
+    """
     dims: list[Hashable] = []
     for dim, size in variable.sizes.items():
         if dim in ds.dims:
@@ -80,6 +83,7 @@ def _matched(
 
 
 def _differ(ours: xr.Variable, theirs: xr.Variable, name: Hashable) -> bool:
+    """Tell whether the data and the grid file give an axis different values."""
     if ours.ndim != 1 or not (ours.dims == (name,) or is_position(name, ours)):
         return False
     a, b = read_axis(ours), read_axis(theirs)

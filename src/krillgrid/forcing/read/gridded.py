@@ -1,4 +1,4 @@
-"""From paths, patterns and addresses to undecoded datasets that have read nothing yet."""
+"""This module opens paths, patterns and addresses as undecoded datasets that have read nothing yet."""
 
 import os
 import re
@@ -30,7 +30,7 @@ _NEVER_ALL_ZERO = ("temperature", "chlorophyll")
 
 
 def as_sources(source: Any) -> Sequence[Any]:
-    """One source or several, as a list of at least one."""
+    """Return one source or several as a list of at least one."""
     if isinstance(source, str) or not isinstance(source, Sequence):
         return [source]
     if not source:
@@ -39,7 +39,7 @@ def as_sources(source: Any) -> Sequence[Any]:
 
 
 def expand(source: str | os.PathLike[str], options: Mapping[str, Any] | None) -> list[Location]:
-    """The files or stores that a path, a pattern or a folder of netCDF or GeoTIFF files stands for."""
+    """Return the files or stores that a path, a pattern or a folder of netCDF or GeoTIFF files stands for."""
     place = Location.parse(source, options)
     with place.credentials_hidden():
         if place.is_web or place.is_file() or is_zarr(place):
@@ -74,7 +74,7 @@ def is_zarr(place: Location) -> bool:
 
 
 def version_of(place: Location) -> list[str] | None:
-    """What changes whenever the file or store does, or None if there is no telling."""
+    """Return marks that change whenever the file or store does, or None if there is no telling."""
     with place.credentials_hidden():
         if _is_opendap(place):
             return None
@@ -88,7 +88,7 @@ def _is_opendap(place: Location) -> bool:
 def open_gridded(
     place: Location, chosen: Mapping[str, str | None], notes: Notes, *, is_one_of_many: bool
 ) -> xr.Dataset | None:
-    """A netCDF file, a GeoTIFF or a Zarr store. None for anything else, which may be a table."""
+    """Open a netCDF file, a GeoTIFF or a Zarr store. Return None for anything else, which may be a table."""
     with place.credentials_hidden():
         if _is_opendap(place):
             return xr.open_dataset(place.address, engine="netcdf4", decode_cf=False, cache=False)

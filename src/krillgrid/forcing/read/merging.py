@@ -1,4 +1,4 @@
-"""Joining quantities from several sources on one grid and one period."""
+"""This module joins quantities from several sources on one grid and one period."""
 
 from collections.abc import Collection, Mapping
 
@@ -13,7 +13,7 @@ from krillgrid.quantities import COMPANIONS, QUANTITIES
 
 
 def combine(sources: Mapping[str, xr.Dataset], alone: Collection[str] = ()) -> xr.Dataset:
-    """`sources` gives, for each quantity, the standardized dataset that holds it.
+    """Join the quantities, each from the standardized dataset that `sources` gives for it.
 
     Food, extinction and life history come along, except from the sources that give one quantity `alone`.
     """

@@ -1,4 +1,4 @@
-"""``open_forcing``: from files, stores and tables to forcing."""
+"""This module opens files, stores and tables as forcing."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -162,11 +162,12 @@ def open_forcing(
 
 
 def by_quantity(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Each quantity is a keyword of its own, so that help and completion show it."""
+    """Pick out the quantities' keywords, which are spelled out so that help and completion show them."""
     return {name: arguments[name] for name in QUANTITIES}
 
 
 def _declared(raw: list[Named], axes: Mapping[str, Any]) -> list[Named]:
+    """Apply the user's axes= to every source."""
     for dim, meaning in axes.items():
         known = {name for _, ds in raw for name in ds.dims}
         if dim not in known:
@@ -180,7 +181,7 @@ def _declared(raw: list[Named], axes: Mapping[str, Any]) -> list[Named]:
 def _by_quantities(
     raw: list[Named], chosen: Mapping[str, str | None], units: str | Mapping[str, str] | None, notes: Notes
 ) -> dict[tuple[str, ...], list[Named]]:
-    """The files, with their values standardized and their grid files' help, by the quantities in them."""
+    """Standardize each file's values, add what grid files say, and group the files by their quantities."""
     files, grids = [], []
     for label, ds in raw:
         notes.extend(Notes(ds.attrs).lines)
@@ -231,6 +232,7 @@ def _by_quantities(
 
 @contextmanager
 def _blamed_on(label: str) -> Iterator[None]:
+    """Put a file's name before any InputError of this block."""
     try:
         yield
     except InputError as error:
@@ -247,7 +249,7 @@ def _no_forcing(label: str, ds: xr.Dataset) -> InputError:
 
 
 def _variable_for(quantity: str, chosen: str | None, ds: xr.Dataset, raw: list[Named]) -> str | None:
-    """A table has made its choice. Among several files, a choice holds for those that have the variable."""
+    """Return the variable that a table or the user chose, unless the choice is meant for another file."""
     if quantity in ds.attrs.get(COLUMNS, {}):
         return str(ds.attrs[COLUMNS][quantity])
     if chosen and chosen not in ds and any(chosen in other for _, other in raw):

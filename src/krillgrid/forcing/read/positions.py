@@ -1,4 +1,4 @@
-"""The positions of opened forcing, under the names ``lat`` and ``lon``."""
+"""This module names the positions of opened forcing ``lat`` and ``lon``."""
 
 import numpy as np
 import xarray as xr
@@ -8,7 +8,7 @@ from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, find_latitu
 
 
 def with_lat_lon(ds: xr.Dataset) -> xr.Dataset:
-    """Positions and cell areas as coordinates in memory, so that regions need no compute."""
+    """Make positions and cell areas coordinates in memory, so that regions need no compute."""
     ds = ds.drop_vars("palette", errors="ignore")
     for found, short, limit in ((find_latitude(ds), "lat", 90), (find_longitude(ds), "lon", 720)):
         if found is None or "region" in found.dims:

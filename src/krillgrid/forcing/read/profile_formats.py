@@ -1,4 +1,4 @@
-"""The formats of temperature casts. Each reader gives a row for every measurement, marked good or not."""
+"""This module reads the formats of casts. Each reader gives a row for every measurement, good or not."""
 
 import gzip
 import shutil
@@ -104,7 +104,7 @@ def _text(variable: xr.DataArray) -> NDArray[np.str_]:
 
 def _argo(ds: xr.Dataset) -> pd.DataFrame:
     def best(name: str) -> tuple[NDArray[Any], Flags]:
-        """Adjusted values where a profile has been adjusted, even if they were then withdrawn."""
+        """Take adjusted values where a profile has been adjusted, even if they were then withdrawn."""
         values, flags = ds[name].values, _text(ds[f"{name}_QC"])
         if f"{name}_ADJUSTED" in ds:
             modes = np.isin(_text(ds["DATA_MODE"]), ["A", "D"]) if "DATA_MODE" in ds else None

@@ -1,4 +1,4 @@
-"""Reading temperature casts into one dataset."""
+"""This module reads temperature casts into one dataset."""
 
 import re
 import tempfile
@@ -101,7 +101,7 @@ def _read_file(path: Path, table_options: tuple[Any, Any, Any, Notes]) -> pd.Dat
 
 
 def _usable(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """The good measurements, with the number of their profile."""
+    """Return the good measurements, with the number of their profile."""
     rows = rows.astype(
         {"time": "datetime64[s]", "lat": float, "lon": float, "temperature": float, "good": bool}
     )

@@ -1,4 +1,4 @@
-"""GeoTIFF: from bands to variables or time steps, by what the file says of each band."""
+"""This module turns a GeoTIFF's bands into variables or time steps, by what the file says of each."""
 
 import re
 import tempfile
@@ -26,7 +26,7 @@ _BY_BAND = ("long_name", "units", "scale_factor", "add_offset", "scales", "offse
 
 
 def open_geotiff(place: Location, notes: Notes) -> xr.Dataset:
-    """With its nodata masked, its packing in attributes, and its grid mapping. A remote file is loaded."""
+    """Open a GeoTIFF with its nodata masked and its packing in attributes. A remote file is loaded."""
     import_extra("rioxarray", "raster")
     stem = Path(place.path.partition("?")[0]).stem
     if place.is_local:
@@ -109,7 +109,7 @@ def _series(name: str, bands: dict[Any, int], variable: Any, label: str, notes: 
 
 
 def _without_date(text: str) -> tuple[str, pd.Timestamp | int | None]:
-    """A band's description as what it holds, and its date or month."""
+    """Split a band's description into what it holds, and its date or month."""
     when: pd.Timestamp | int | None = None
     if found := _DATE.search(text):
         year, _, month, day, packed_month, packed_day, hour, minute = found.groups()
@@ -134,6 +134,6 @@ def _without_date(text: str) -> tuple[str, pd.Timestamp | int | None]:
 
 
 def _tagged_date(tags: dict[str, str]) -> pd.Timestamp | int | None:
-    """Never TIFFTAG_DATETIME, which is when the file was made."""
+    """Return the date in a band's tags. TIFFTAG_DATETIME is not used, since it is when the file was made."""
     texts = [value for key, value in tags.items() if key.lower() in _DATE_TAGS]
     return _without_date(texts[0])[1] if texts else None

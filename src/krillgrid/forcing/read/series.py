@@ -1,4 +1,4 @@
-"""Local netCDF files that differ only in their dates and values, opened as one.
+"""This module opens local netCDF files as one if they differ only in their dates and values.
 
 Only the first is opened by xarray and interpreted. The others are compared with it by their headers,
 which takes a small part of the time.
@@ -40,7 +40,7 @@ class Outline:
 
 
 def outline(place: Location) -> Outline | None:
-    """None unless this is a netCDF file with one plain time axis."""
+    """Describe a netCDF file that has one plain time axis; return None for any other."""
     file = File.at(place)
     with file.variables() as variables:
         try:
@@ -84,7 +84,7 @@ def _outline(file: File, variables: dict[str, Stored]) -> Outline | None:
 
 
 def open_series(outlines: Sequence[Outline]) -> xr.Dataset:
-    """Undecoded and lazy, like a single file with all the steps."""
+    """Open the files undecoded and lazily, like a single file with all the steps."""
     first = outlines[0]
     dim, bounds = first.dim, first.attrs.get("bounds")
     with open_netcdf(first.file.place) as ds:
@@ -110,14 +110,14 @@ def open_series(outlines: Sequence[Outline]) -> xr.Dataset:
 
 
 def _recounted(values: NDArray[Any], attrs: dict[str, Any], like: dict[str, Any]) -> Floats:
-    """Times in the units of `like`."""
+    """Convert times to the units of `like`."""
     origin, later = (_seconds(date) for date in decode(np.array([0, 1]), like, "time"))
     seconds = np.reshape([_seconds(date) for date in decode(values, attrs, "time").flat], values.shape)
     return np.asarray((seconds - origin) / (later - origin), dtype=np.float64)
 
 
 def _seconds(date: Any) -> float:
-    """On one scale for NumPy's dates and cftime's, as a series can begin in one and end in the other."""
+    """Count seconds from 1970 for NumPy's and cftime's dates alike, since a series can have both."""
     if isinstance(date, np.datetime64):
         return float((date - np.datetime64("1970")) / np.timedelta64(1, "s"))
     epoch = date.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)

@@ -1,4 +1,4 @@
-"""Joining the files of a series in time, without reading them and without a task for each."""
+"""This module joins the files of a series in time, without reading them and without a task for each."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -29,7 +29,7 @@ COVERAGE = (
 
 
 def stack_files(files: Sequence[tuple[str, xr.Dataset]], notes: Notes) -> xr.Dataset:
-    """Named datasets of the same quantities as one, in the order given. A lone file is dated likewise."""
+    """Join named datasets of the same quantities in the order given. A lone file is dated likewise."""
     field = next(quantity for quantity in QUANTITIES if quantity in files[0][1])
     files = [(label, unfolded(with_band_labels(ds, field), field, notes)) for label, ds in files]
     name, first = files[0]
@@ -63,13 +63,14 @@ def stack_files(files: Sequence[tuple[str, xr.Dataset]], notes: Notes) -> xr.Dat
 
 
 def _joined(parts: list[xr.Variable]) -> NDArray[Any] | None:
-    """None if their calendars differ."""
+    """Join the dates of several files, or return None if their calendars differ."""
     if len({type(part.values[0]) for part in parts}) == 1 or all(part.dtype.kind in "fiu" for part in parts):
         return np.concatenate([part.values for part in parts])
     return in_one_calendar(np.array([date for part in parts for date in part.to_index()], dtype=object))
 
 
 def _dated(label: str, ds: xr.Dataset, field: str, notes: Notes) -> tuple[xr.Dataset, xr.Variable]:
+    """Return a file with its dates, from its axis, a scalar time or its attributes."""
     if "month" in ds[field].dims:
         return ds, ds.variables["month"]
     found = find_time(ds, ds[field].dims)
@@ -93,7 +94,7 @@ def _dated(label: str, ds: xr.Dataset, field: str, notes: Notes) -> tuple[xr.Dat
 
 
 def _stated_date(ds: xr.Dataset, notes: Notes) -> xr.Variable | None:
-    """The start of the one step that a satellite composite describes in its attributes."""
+    """Return the start of the one step that a satellite composite describes in its attributes."""
     for start, end in COVERAGE:
         try:
             lower, upper = (

@@ -1,4 +1,4 @@
-"""Forcing from a long-form table: a row for each date, region and depth."""
+"""This module reads forcing from a long-form table, with a row for each date, region and depth."""
 
 import re
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ def read_forcing_table(
     columns: Mapping[str, str | None],
     reading: Mapping[str, Any],
 ) -> xr.Dataset:
-    """A dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
+    """Return a dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
     known = [*DATE, *DEPTH, *_REGION, *LATITUDE, *LONGITUDE, *DAY_OF_YEAR, *COMPANIONS, "year", "month"]
     usual = [*known, "value", *(name for quantity in QUANTITIES.values() for name in quantity.signs.names)]
     table = read_table(source, expect=[*usual, *chosen.values(), *columns.values()], **reading)
@@ -110,7 +110,7 @@ def read_forcing_table(
 def _companion(
     table: Table, column: str, name: str, codes: Mapping[str, Indices], ds: xr.Dataset
 ) -> xr.Variable:
-    """Food or life history, on those dimensions only along which it changes. It may be given once a place."""
+    """Read food or life history on only the dimensions along which it changes."""
     numbers = table.numbers(column)
     given = ~np.isnan(numbers)
     if not given.any():
@@ -140,7 +140,7 @@ def _companion(
 def _keys(
     table: Table, columns: Mapping[str, str | None]
 ) -> tuple[Table, dict[str, NDArray[Any]], dict[str, dict[str, str]], dict[str, NDArray[Any]]]:
-    """The usable rows; each row's place along each dimension; those dimensions' attributes; positions."""
+    """Return the usable rows, their places along each dimension, the dimensions' attributes, and positions."""
     when = date_columns(table, columns.get("date"))
     region = table.find("region", _REGION, columns.get("region"), fallback=_VAGUE_REGION)
     depth = table.find("depth", DEPTH, columns.get("depth"), fallback=PRESSURE)
@@ -185,7 +185,7 @@ def _labels(table: Table, column: str) -> NDArray[Any]:
 
 
 def _by_month_if_monthly(dates: NDArray[Any], keys: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
-    """Regions sampled once a month, each on its own day, share the month."""
+    """Let regions that are sampled once a month, each on its own day, share the month."""
     months = month_starts(dates)
     shared = np.unique(months).size < np.unique(dates).size
     return months if shared and not pd.DataFrame({"month": months, **keys}).duplicated().any() else dates

@@ -1,4 +1,4 @@
-"""NASA's monthly TOMS grids of erythemal irradiance, as forcing."""
+"""This module opens NASA's monthly TOMS grids of erythemal irradiance as forcing."""
 
 # mypy: allow-untyped-calls
 

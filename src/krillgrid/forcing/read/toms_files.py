@@ -1,4 +1,4 @@
-"""Finds TOMS grids in folders, patterns and archives."""
+"""This module finds TOMS grids in folders, patterns and archives."""
 
 import gzip
 import lzma
@@ -32,7 +32,7 @@ class GridFile:
 
 
 def find_grids(sources: Sources) -> list[GridFile]:
-    """Every grid, with its header read and its end checked."""
+    """Find every grid, read its header and check its end."""
     listed = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     grids, skipped = [], []
     for path, is_named in dict(pair for source in listed for pair in _expand(source)).items():
@@ -58,7 +58,7 @@ def find_grids(sources: Sources) -> list[GridFile]:
 
 
 def unpack(path: Path) -> dict[str, bytes]:
-    """The files of an archive, read into memory: nothing is extracted to disk."""
+    """Return the files of an archive, read into memory: nothing is extracted to disk."""
     name = path.name.lower()
     try:
         if name.endswith(".zip"):
@@ -81,7 +81,7 @@ def unpack(path: Path) -> dict[str, bytes]:
 
 
 def _expand(source: str | os.PathLike[str]) -> Iterator[tuple[Path, bool]]:
-    """The files that a source stands for, and whether the user named each one."""
+    """Return the files that a source stands for, and whether the user named each one."""
     path = Path(source).expanduser().absolute()
     if path.is_file():
         yield path, True
@@ -96,6 +96,7 @@ def _expand(source: str | os.PathLike[str]) -> Iterator[tuple[Path, bool]]:
 
 
 def _ends(path: Path, members: dict[str, bytes] | None) -> dict[str | None, tuple[bytes, bytes]]:
+    """Return the first and last bytes of a file, or of each member of an archive."""
     if members is not None:
         visible = (name for name in members if not PurePosixPath(name).name.startswith("."))
         return {name: (members[name][:_PEEK], members[name][-_PEEK:]) for name in visible}

@@ -1,4 +1,4 @@
-"""The text format of one monthly TOMS grid of erythemal irradiance."""
+"""This module reads the text format of one monthly TOMS grid of erythemal irradiance."""
 
 import re
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Header:
 
 
 def looks_like_grid(content: bytes) -> bool:
-    """Whether a file starts as TOMS grids do, even if it stops before its first word ends."""
+    """Tell whether a file starts as TOMS grids do, even if it stops before its first word ends."""
     start = _unmarked(content).lstrip()[:6]
     return b"Month:".startswith(start) or start.startswith(b"Day:")
 
@@ -68,12 +68,12 @@ def read_header(content: bytes, name: str) -> Header:
 
 
 def ends_as_grid(tail: bytes, header: Header) -> bool:
-    """A quick look for truncation, which needs only the end of the file."""
+    """Tell from the end of a file whether it is whole."""
     return _labelled_latitude(tail) == header.lat.last
 
 
 def read_grid(content: bytes, name: str, *, mask_low_values: bool = False) -> Floats:
-    """Irradiance in W m-2 on (lat, lon)."""
+    """Read irradiance in W m-2, on (lat, lon)."""
     codes = _read_codes(_unmarked(content), read_header(content, name), name)
     # The first digit is a power of ten, and the other two are tenths: 174 is 7.4 × 10 mW m-2.
     every_code = np.arange(_MISSING + 1)
@@ -92,7 +92,7 @@ def read_grid(content: bytes, name: str, *, mask_low_values: bool = False) -> Fl
 
 
 def _ten_times_too_low(uv: Floats, ambiguous: Flags) -> Flags:
-    """The ambiguous cells whose neighbours, in the geometric mean, are nearer to ten times their value."""
+    """Return the ambiguous cells whose neighbours, on average, are nearer to ten times their value."""
     from scipy.ndimage import correlate
 
     trusted = (uv > 0) & ~ambiguous

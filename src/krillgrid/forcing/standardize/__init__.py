@@ -1,1 +1,1 @@
-"""Recognising the names, units, axes and missing values of forcing."""
+"""This package recognises the names, units, axes and missing values of forcing."""

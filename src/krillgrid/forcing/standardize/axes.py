@@ -1,4 +1,4 @@
-"""Giving forcing the axes `time` or `month`, and `depth`. What is left are cells."""
+"""This module gives forcing the axes `time` or `month`, and `depth`. All other dimensions are cells."""
 
 from collections.abc import Hashable, Sequence
 
@@ -65,7 +65,7 @@ def _is_result(dims: Sequence[Hashable]) -> bool:
 
 
 def with_band_labels(ds: xr.Dataset, field: Hashable) -> xr.Dataset:
-    """rioxarray lists the descriptions of a raster's bands as the long name."""
+    """Label a raster's bands by their dates or months, which rioxarray lists as the long name."""
     variable = ds.variables[field]
     if "band" not in variable.dims:
         return ds
@@ -86,6 +86,7 @@ def _are_months(labels: xr.Variable) -> bool:
 def _standardize_calendar(
     ds: xr.Dataset, field: Hashable, settled: set[Hashable], notes: Notes, stamps: str | None, strict: bool
 ) -> xr.Dataset:
+    """Give a field the axis `time` or `month`, if one of its dimensions is that."""
     dims = [dim for dim in ds.variables[field].dims if dim not in settled]
     found = None if settled.intersection(["time", "month"], ds.variables[field].dims) else find_time(ds, dims)
     dated = found is not None and found[1] in ds.variables and holds_dates(ds.variables[found[1]])
@@ -110,6 +111,7 @@ def _standardize_calendar(
 def _standardize_levels(
     ds: xr.Dataset, field: Hashable, fields: Sequence[Hashable], settled: set[Hashable], notes: Notes
 ) -> xr.Dataset:
+    """Give a field the axis `depth`, interpolating if its levels move."""
     dims = [dim for dim in ds.variables[field].dims if dim not in settled]
     vertical = find_vertical(ds, dims)
     unknown = [dim for dim in dims if not is_steps(dim) and not is_cells(ds, dim)]
@@ -139,6 +141,7 @@ def _standardize_levels(
 
 
 def _warn_of_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
+    """Warn of cells that each have a date, since they may be the steps of one record."""
     variable = ds.variables[field]
     if any(map(is_steps, variable.dims)):
         return

@@ -1,4 +1,4 @@
-"""What a file says of itself in the CF conventions, as cf-xarray reads it.
+"""This module asks cf-xarray what a file says of itself in the CF conventions.
 
 cf-xarray is shown only the attributes that a question concerns. A fault elsewhere in the file then stops
 nothing, and the answer can be kept for the next file with the same header.
@@ -32,17 +32,18 @@ def _cf(data: xr.Dataset | xr.DataArray) -> Any:
 
 
 def _header(variable: xr.Variable, *keys: str) -> Header:
+    """Return the text attributes among `keys`, in a form that can be a cache's key."""
     stated = ((key, variable.attrs.get(key, variable.encoding.get(key))) for key in keys)
     return tuple((key, text.strip()) for key, text in stated if isinstance(text, str))
 
 
 def _stand_in(header: Header, names: tuple[Hashable, ...] = ()) -> xr.Dataset:
-    """A dataset in which "this" has the header, and other variables only their names."""
+    """Make a dataset in which "this" has the header, and other variables have only their names."""
     return xr.Dataset(coords={**dict.fromkeys(names, 0), "this": ((), 0, dict(header))})
 
 
 def roles(variable: xr.Variable) -> frozenset[str]:
-    """Those of X, Y, Z, T, latitude, longitude, vertical and time that the attributes declare."""
+    """Return those of X, Y, Z, T, latitude, longitude, vertical and time that the attributes declare."""
     header = _header(variable, *_ROLE_ATTRS)
     return _roles(header) if header else frozenset()
 
@@ -54,25 +55,26 @@ def _roles(header: Header) -> frozenset[str]:
 
 
 def standard_names(ds: xr.Dataset) -> dict[Hashable, str]:
-    """Of the variables that have one, in lower case."""
+    """Return the standard name of each variable that has one, in lower case."""
     stated: Mapping[Any, list[Hashable]] = _cf(ds).standard_names
     return {name: str(text).strip().lower() for text, names in stated.items() for name in names}
 
 
 def bounds_of(ds: xr.Dataset, name: Hashable) -> Hashable | None:
-    """The variable that holds the bounds of another, if it is there."""
+    """Return the variable that holds the bounds of another, if it is there."""
     header = _header(ds.variables[name], "bounds")
     return _linked(header, tuple(ds.variables), "bounds") if header else None
 
 
 def area_of(ds: xr.Dataset, name: Hashable) -> Hashable | None:
-    """The variable that holds the areas of another's cells, if it is there."""
+    """Return the variable that holds the areas of another's cells, if it is there."""
     header = _header(ds.variables[name], "cell_measures")
     return _linked(header, tuple(ds.variables), "area") if header else None
 
 
 @lru_cache(maxsize=256)
 def _linked(header: Header, names: tuple[Hashable, ...], link: str) -> Hashable | None:
+    """Return the variable that a header names as its bounds or its area."""
     cf = _cf(_stand_in(header, tuple(name for name in names if any(str(name) in t for _, t in header))))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
@@ -84,7 +86,7 @@ def _linked(header: Header, names: tuple[Hashable, ...], link: str) -> Hashable 
 
 
 def grid_mapping_of(ds: xr.Dataset, name: Hashable) -> Hashable | None:
-    """The variable that describes the map projection of another."""
+    """Return the variable that describes the map projection of another."""
     header = _header(ds.variables[name], "grid_mapping")
     mappings = {
         # A mapping may be given as well-known text alone.
@@ -99,7 +101,7 @@ def grid_mapping_of(ds: xr.Dataset, name: Hashable) -> Hashable | None:
 
 
 def formula_terms(variable: xr.Variable) -> dict[str, str]:
-    """The variable for each term of a parametric vertical coordinate, by the term in lower case."""
+    """Return the variable for each term of a parametric vertical coordinate, by the term in lower case."""
     header = _header(variable, "formula_terms")
     try:
         terms = _cf(xr.DataArray(0, attrs=dict(header))).formula_terms if header else {}

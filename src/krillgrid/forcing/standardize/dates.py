@@ -1,4 +1,4 @@
-"""Reading the dates of a time axis, and stamping each step at the start of its interval."""
+"""This module reads the dates of a time axis, and stamps each step at the start of its interval."""
 
 import re
 import warnings
@@ -31,6 +31,7 @@ SHORTEST_MONTH, LONGEST_MONTH = 27.0, 33.0
 
 
 def holds_dates(variable: xr.Variable) -> bool:
+    """Tell whether a variable holds dates, be they decoded, counted from an origin or written as text."""
     if variable.dtype.kind in "OUS":
         if variable.size == 0 or (variable.chunks is not None and variable.ndim > 2):
             return False
@@ -49,13 +50,13 @@ def _text(value: object) -> str:
 
 
 def is_time(name: Hashable, variable: xr.Variable) -> bool:
-    """Whether a variable holds the dates of steps, and not, say, those on which each run began."""
+    """Tell whether a variable holds the dates of steps, and not, say, those on which each run began."""
     named = named_as(name) in ("time", "day") or "time" in roles(variable) or "xtime" in words(name)
     return named and holds_dates(variable)
 
 
 def find_time(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hashable] | None:
-    """The time dimension among `dims`, and the variable that gives its dates: itself if none does."""
+    """Return the time dimension among `dims`, and the variable that gives its dates: itself if none does."""
     dims = sorted((d for d in dims if not str(d).endswith("_cell")), key=lambda d: named_as(d) != "time")
     for dim in dims:
         own = ds.variables.get(dim)
@@ -79,14 +80,14 @@ def find_time(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hasha
 
 
 def _preference(name: Hashable, variable: xr.Variable) -> tuple[bool, ...]:
-    """Of several dates for each step, those of its middle or start come before those of its end."""
+    """Rank several dates of a step: those of its middle or start come before those of its end."""
     parts = set(words(f"{name} {variable.attrs.get('standard_name', '')}"))
     other = bool(parts & {"reference", "init", "creation", "end", "instant"})
     return other, not any(part.startswith(("cent", "start")) for part in parts), name != "time"
 
 
 def read_dates(ds: xr.Dataset, dim: Hashable, name: Hashable, notes: Notes) -> xr.Variable:
-    """The dates along `dim`, in the file's order, moved to the start of their intervals."""
+    """Return the dates along `dim`, in the file's order, moved to the start of their intervals."""
     variable = ds.variables.get(name)
     if variable is None:
         raise InputError(f"The time dimension {dim!r} has no dates. {how_to_declare(dim, 'time')}")
@@ -123,7 +124,10 @@ def with_origins(ds: xr.Dataset) -> None:
 
 
 def in_one_calendar(dates: NDArray[Any]) -> NDArray[Any] | None:
-    """Dates of several types as one. Gregorian dates change type at 2262. None if their calendars differ."""
+    """Convert dates to one type, or return None if their calendars differ.
+
+    Gregorian ones change type at 2262.
+    """
     import cftime
 
     if len({type(date) for date in dates.flat}) == 1 and hasattr(dates.flat[0], "calendar"):
@@ -138,7 +142,7 @@ def in_one_calendar(dates: NDArray[Any]) -> NDArray[Any] | None:
 
 
 def decode(values: NDArray[Any], attrs: Mapping[Any, Any], name: Hashable) -> NDArray[Any]:
-    """datetime64, or cftime where the calendar or the year calls for it."""
+    """Decode dates to datetime64, or to cftime where the calendar or the year calls for it."""
     if values.dtype.kind == "M" or values.size == 0:
         return values
     if hasattr(values.flat[0], "calendar") or isinstance(values.flat[0], Date):
@@ -191,7 +195,7 @@ def _decode_numbers(values: NDArray[Any], units: str, calendar: str) -> NDArray[
 
 
 def _months_after(start: Any, months: float) -> Any:
-    """Calendar months, not the 30.44 days of UDUNITS, which would drift across month ends."""
+    """Add calendar months, and not the 30.44 days of UDUNITS, which would drift across month ends."""
     whole = int(np.floor(months + 1e-3))
     year, month = divmod(start.year * 12 + start.month - 1 + whole, 12)
     first = start.replace(year=year, month=month + 1, day=1)
@@ -210,7 +214,10 @@ def in_days(spans: NDArray[Any]) -> Floats:
 
 
 def typical_step(dates: NDArray[Any]) -> float | None:
-    """The usual distance between dates, in days. It is the lower median, as gaps only add long ones."""
+    """Return the usual distance between dates, in days.
+
+    It is the lower median, as gaps only add long ones.
+    """
     steps = np.sort(in_days(np.diff(np.sort(dates))))
     return float(steps[(steps.size - 1) // 2]) if steps.size else None
 
@@ -226,7 +233,7 @@ def month_starts(dates: NDArray[Any]) -> NDArray[Any]:
 
 
 def interval_starts(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[Any]:
-    """Where intervals start. Months and days that begin some hours early or late are put right."""
+    """Return where intervals start. Months and days that begin some hours early or late are put right."""
     widths = in_days(upper - lower)
     middles = lower + (upper - lower) / 2
     months = (widths >= SHORTEST_MONTH) & (widths <= LONGEST_MONTH)
@@ -247,6 +254,7 @@ def interval_starts(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[Any]:
 def _starts(
     dates: NDArray[Any], bounds: xr.Variable, attrs: Mapping[Any, Any], name: str, notes: Notes
 ) -> NDArray[Any]:
+    """Move dates to the start of their bounds, or warn if the bounds do not fit them."""
     days = as_index(dates).day
     if is_monthly(typical_step(dates)) and days.min() > 5 and days.max() < 25:
         return month_starts(dates)
@@ -274,6 +282,6 @@ def _mid_seasons(dates: NDArray[Any], bounds: xr.Variable, attrs: Mapping[Any, A
 
 
 def span_of(dates: NDArray[Any], days: float) -> Any:
-    """Days, in the type that can be added to these dates."""
+    """Return a number of days in the type that can be added to these dates."""
     span = timedelta(days=days)
     return np.timedelta64(span) if dates.dtype.kind == "M" else span

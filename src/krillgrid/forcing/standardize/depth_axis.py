@@ -1,4 +1,4 @@
-"""Bringing a vertical axis to `depth`: metres, positive down, ascending."""
+"""This module brings a vertical axis to `depth`: in metres, positive down and ascending."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -43,7 +43,7 @@ _OTHER_LENGTHS = re.compile(
 
 
 def find_vertical(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hashable] | None:
-    """The vertical one among `dims`, and the variable that gives its levels: itself if none does."""
+    """Return the vertical one among `dims`, and the variable that gives its levels (itself if none does)."""
     dims = [dim for dim in dims if not is_steps(dim) and not str(dim).endswith("_cell")]
     if "depth" in dims and "depth" in ds.indexes and not is_counter(ds.variables["depth"].values):
         return "depth", "depth"
@@ -61,6 +61,7 @@ def find_vertical(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, H
 
 
 def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
+    """Tell whether a dimension's attributes or its name mark it as vertical."""
     own = ds.variables.get(dim)
     if own is not None and own.dtype.kind in "fiu":
         if roles(own) & {"Z", "vertical"} or "positive" in own.attrs:
@@ -76,12 +77,13 @@ def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
 
 
 def _share_a_position(ds: xr.Dataset, dim: Hashable) -> bool:
+    """Tell whether all places along a dimension have the same position, as on a mooring."""
     placed = any(roles(variable) & {"latitude"} for variable in variables_along(ds, dim).values())
     return placed and not has_positions(ds, dim)
 
 
 def depth_rank(name: Hashable, variable: xr.Variable) -> int:
-    """How well a variable gives the depths of levels: not (0), without units, by their edges, by pressure."""
+    """Rank a variable as depths of levels: 0 is not, 1 lacks units, 2 is edges, 3 pressure, 4 depth."""
     attrs = variable.attrs
     text = " ".join(words(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}"))
     if variable.dtype.kind not in "fiu" or name in QUANTITIES or _OTHER_LENGTHS.search(text):
@@ -100,7 +102,7 @@ def depth_rank(name: Hashable, variable: xr.Variable) -> int:
 
 
 def find_moving_depths(ds: xr.Dataset, field: Hashable, dim: Hashable) -> Hashable | None:
-    """The variable that gives the levels along `dim` another depth in each cell or step."""
+    """Return the variable that gives the levels along `dim` another depth in each cell or step."""
     dims = set(ds.variables[field].dims)
     ranks = {
         name: depth_rank(name, variable)
@@ -131,16 +133,18 @@ def standardize_depth(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: No
 
 
 def without_name_depth(ds: xr.Dataset) -> xr.Dataset:
+    """Rename whatever else is called ``depth``, to free the name."""
     return ds.rename(depth="depth_other") if "depth" in ds.dims or "depth" in ds.variables else ds
 
 
 def sorting(values: NDArray[Any]) -> slice | Indices:
-    """The indexer that sorts `values`: a slice if possible, which copies nothing."""
+    """Return the indexer that sorts `values`: a slice if possible, which copies nothing."""
     order = np.argsort(values, kind="stable")
     return slice(None, None, -1) if (np.diff(order) == -1).all() else order
 
 
 def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Notes) -> Floats:
+    """Return the levels in metres below the surface, and refuse those that cannot be depths."""
     cure = f"Open the model's grid file with it, if that has the depths. {how_to_declare(dim, 'depth')}"
     if levels not in ds.variables or ds.variables[levels].dtype.kind not in "fiu":
         raise InputError(f"The vertical dimension {dim!r} has no numbers for its depths. {cure}")
@@ -175,6 +179,7 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
 
 
 def _scale_of(units: object) -> float | None:
+    """Return the metres in one of these units, if they are a usual spelling for depth."""
     return next((s for word, s in _METRES.items() if re.fullmatch(word, str(units).strip().lower())), None)
 
 

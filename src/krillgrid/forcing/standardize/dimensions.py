@@ -1,4 +1,4 @@
-"""Whether a dimension counts time, levels or cells, by its name, its labels and the variables along it."""
+"""This module judges whether a dimension counts time, levels or cells."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -55,12 +55,13 @@ _TIME_KINDS = ("month", "day of year", "day", "year", "season", "time")
 
 
 def words(text: object) -> list[str]:
+    """Split a name into its words in lower case, without digits or punctuation."""
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(text))]
 
 
 @lru_cache(maxsize=1024)
 def named_as(name: Hashable) -> str | None:
-    """What a name looks like: "horizontal", "cells", a key of `_KINDS`, or None."""
+    """Return what a name looks like: "horizontal", "cells", a key of `_KINDS`, or None."""
     parts = words(name) or [""]
     if name in (*QUANTITIES, *COMPANIONS, AGE_MONTH):
         return "cells"
@@ -80,24 +81,25 @@ def named_as(name: Hashable) -> str | None:
 
 
 def variables_along(ds: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.Variable]:
-    """The variables on this dimension alone, other than forcing."""
+    """Return the variables on this dimension alone, other than forcing."""
     return {n: v for n, v in ds.variables.items() if v.dims == (dim,) and n not in (*QUANTITIES, *COMPANIONS)}
 
 
 def is_counter(values: NDArray[Any]) -> bool:
-    """Whether labels only number their places, from 0 or from 1."""
+    """Tell whether labels only number their places, from 0 or from 1."""
     if values.dtype.kind not in "fiu" or values.size == 0:
         return False
     return bool(values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all())
 
 
 def has_positions(ds: xr.Dataset, dim: Hashable) -> bool:
-    """Whether latitude or longitude changes along a dimension."""
+    """Tell whether latitude or longitude changes along a dimension."""
     positions = (v for name, v in ds.variables.items() if dim in v.dims and is_position(name, v))
     return any(v.ndim > 1 or v.size == 1 or np.unique(read_axis(v)).size > 1 for v in positions)
 
 
 def is_cells(ds: xr.Dataset, dim: Hashable) -> bool:
+    """Tell whether a dimension surely counts places or cases."""
     if named_as(dim) in ("cells", "horizontal", "casts") or isinstance(ds.indexes.get(dim), pd.MultiIndex):
         return True
     own = ds.variables.get(dim)
@@ -109,7 +111,7 @@ def is_cells(ds: xr.Dataset, dim: Hashable) -> bool:
 
 
 def how_to_declare(dim: Hashable, likely: str = "") -> str:
-    """The cures for a dimension that is not understood, the `likely` one first."""
+    """Return the cures for a dimension that is not understood, the `likely` one first."""
     cures = {
         "depth": f"depths in metres, ds.rename({{{dim!r}: 'depth'}}).assign_coords(depth=[5, 15, ...])",
         "time": f"dates, ds.rename({{{dim!r}: 'time'}}).assign_coords(time=xr.date_range(...))",
@@ -163,7 +165,7 @@ def settle_other_dimensions(ds: xr.Dataset, field: Hashable, notes: Notes) -> No
 def _likely_axis(
     ds: xr.Dataset, dim: Hashable, cells: list[Hashable], vague: bool, lacks: Mapping[str, bool]
 ) -> str | None:
-    """The axis that a dimension resembles, by its name, the variables along it or its labels."""
+    """Return the axis that a dimension resembles, by its name, the variables along it or its labels."""
     kind, own = named_as(dim), ds.variables.get(dim)
     # Beside dates, years and seasons are those of separate runs.
     if kind in _TIME_KINDS and (lacks["time"] or kind not in ("year", "season")):
@@ -185,7 +187,7 @@ def _likely_axis(
 
 
 def _is_placed(ds: xr.Dataset, dims: list[Hashable]) -> bool:
-    """Whether the data have their place without the dimension in question."""
+    """Tell whether the data have their place without the dimension in question."""
     return any(named_as(dim) == "horizontal" or has_positions(ds, dim) for dim in dims)
 
 

@@ -1,4 +1,4 @@
-"""Masking fill values and converting units."""
+"""This module masks fill values and converts units."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -29,7 +29,7 @@ _MEASURED = re.compile(r"(open_)?(water|ocean|sea)|ice_free\w*|(no_)?(sea_)?ice"
 
 @dataclass(frozen=True)
 class Declared:
-    """What a variable's attributes say is no measurement, in its unpacked numbers."""
+    """These are the values that a variable's attributes say are no measurement, in unpacked numbers."""
 
     name: str = ""
     low: float = -np.inf
@@ -43,7 +43,10 @@ class Declared:
 
 
 def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, Any]) -> Declared:
-    """CF gives ranges and flags in packed numbers. Producers who give them unpacked use floats."""
+    """Read the valid range and the flags.
+
+    CF gives them packed; producers who give them unpacked use floats.
+    """
     scale, offset = (
         float(np.ravel(encoding.get(k, v))[0]) for k, v in (("scale_factor", 1), ("add_offset", 0))
     )
@@ -81,7 +84,7 @@ def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, An
 
 @dataclass(frozen=True)
 class Cleaner:
-    """Masks and converts a block of values. It returns the block itself when nothing changes."""
+    """A cleaner masks and converts a block of values. It returns the block itself when nothing changes."""
 
     quantity: Quantity | None = None
     conversion: Conversion = SAME
@@ -110,6 +113,7 @@ class Cleaner:
         return values if self.warner is None else self.warner(values)
 
     def _decode(self, values: NDArray[Any], low: float) -> NDArray[Any]:
+        """Replace a product's undeclared code, such as HadISST's for ice, with what it stands for."""
         if self.quantity is None or self.quantity.surface_code is None or self.conversion.offset:
             return values
         product, code, meaning = self.quantity.surface_code
@@ -157,7 +161,7 @@ class Cleaner:
 
 
 def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
-    """With its fill values masked, and its units as they are."""
+    """Mask a variable's fill values, and leave its units as they are."""
     return cleaned(variable, Cleaner(stated=declared(str(name), variable.attrs, variable.encoding)))
 
 

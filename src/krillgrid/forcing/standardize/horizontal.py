@@ -1,4 +1,4 @@
-"""Finding latitude and longitude, however a file names and shapes them."""
+"""This module finds latitude and longitude, however a file names and shapes them."""
 
 import re
 from collections.abc import Hashable
@@ -31,12 +31,12 @@ _UNITS = {
 
 
 def find_latitude(data: xr.Dataset | xr.DataArray) -> xr.DataArray | None:
-    """The latitude of the forcing, of any shape, coordinate or variable; None if it has none."""
+    """Return the latitude of the forcing, of any shape, coordinate or variable; None if it has none."""
     return _find(data, "latitude")
 
 
 def find_longitude(data: xr.Dataset | xr.DataArray) -> xr.DataArray | None:
-    """The longitude of the forcing, of any shape, coordinate or variable; None if it has none."""
+    """Return the longitude of the forcing, of any shape, coordinate or variable; None if it has none."""
     return _find(data, "longitude")
 
 
@@ -74,7 +74,7 @@ def is_position(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def names_position(name: Hashable, variable: xr.Variable) -> str | None:
-    """ "lat" or "lon" if a variable is described as one, in whatever units."""
+    """Return "lat" or "lon" if a variable is described as one, in whatever units."""
     if variable.dtype.kind not in "fiu" or name in QUANTITIES:
         return None
     if str(variable.attrs.get("standard_name")).startswith(("grid_", "projection_")):
@@ -87,6 +87,7 @@ def names_position(name: Hashable, variable: xr.Variable) -> str | None:
 
 
 def _is(axis: str, name: Hashable, variable: xr.Variable) -> bool:
+    """Tell whether a variable is this axis, in degrees."""
     units = str(variable.attrs.get("units", "")).strip().lower()
     return names_position(name, variable) == axis[:3] and not re.fullmatch(
         r"rad.*|k?m|(kilo)?met(er|re)s?", units

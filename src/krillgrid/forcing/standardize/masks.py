@@ -1,4 +1,4 @@
-"""Where there is no sea for krill, what is flagged as bad, and where missing sea ice is open water."""
+"""This module masks dry cells and bad values, and finds where missing sea ice is open water."""
 
 import re
 from collections.abc import Hashable
@@ -34,7 +34,10 @@ _CAVITIES = "ice_shelves"
 
 
 def mask_kind(name: Hashable, variable: xr.Variable) -> str | None:
-    """ "sea" or "dry", for what a mask marks with other than 0. With "?", that is only the custom."""
+    """Return "sea" or "dry" for what a mask marks with other than 0.
+
+    A "?" adds that this is only the custom.
+    """
     attrs = variable.attrs
     if variable.dtype.kind not in "fiub" or variable.ndim == 0 or name in QUANTITIES:
         return None
@@ -96,6 +99,7 @@ def _unflagged(bad: tuple[float, ...], values: NDArray[Any], flags: NDArray[Any]
 
 
 def _masked(kind: str, values: NDArray[Any], mask: NDArray[Any]) -> NDArray[Any]:
+    """Mask dry cells. A mask whose meaning is only the custom removes nothing but zeros."""
     marked = (mask != 0) & (np.abs(mask.astype(np.float32)) < 1e9)
     dry = ~marked if kind.startswith("sea") else marked
     return np.where(dry & (values == 0) if "?" in kind else dry, np.nan, values)
@@ -106,6 +110,7 @@ def _masks_of(field: xr.Variable) -> list[str]:
 
 
 def _marked(field: xr.Variable, mask: str) -> xr.Variable:
+    """Record in a field's attributes that a mask was applied."""
     field.attrs[MASKED_BY] = " ".join([*_masks_of(field), mask])
     return field
 
@@ -140,6 +145,7 @@ def without_cavities(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _open_columns(axis: int, count: int, values: NDArray[Any]) -> NDArray[Any]:
+    """Mask the columns that have no value in their top `count` levels."""
     columns = np.moveaxis(values, axis, -1)
     covered = np.isnan(columns[..., :count]).all(axis=-1)
     if not covered.any() or np.isnan(columns[covered]).all():
@@ -148,6 +154,7 @@ def _open_columns(axis: int, count: int, values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _read_open_columns(field: xr.Variable, count: int, keys: Keys) -> NDArray[Any]:
+    """Read some levels from a file, with the top ones that tell whether each column is open."""
     wanted, axis = np.arange(field.sizes["depth"])[keys["depth"]], field.dims.index("depth")
     levels = np.union1d(np.arange(count), wanted)
     key = slice(levels.size) if levels[-1] == levels.size - 1 else levels
@@ -156,7 +163,7 @@ def _read_open_columns(field: xr.Variable, count: int, keys: Keys) -> NDArray[An
 
 
 def with_open_water(ds: xr.Dataset, renamed: bool, notes: Notes) -> xr.Dataset:
-    """Some products write no ice as missing. They never write 0, and have a temperature there.
+    """Set missing sea ice to 0 in products that never write 0, wherever they have a temperature.
 
     That is mended in a product's own variable, which was `renamed` just now. Sea ice under its canonical
     name may have come from elsewhere, with true gaps, and only gets a warning.

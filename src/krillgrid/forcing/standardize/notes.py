@@ -1,4 +1,4 @@
-"""The record of what was recognised, converted and assumed, which travels in the attributes."""
+"""Notes record what was recognised, converted and assumed, and travel in the attributes."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +9,7 @@ NOTES = "krillgrid_notes"
 
 
 class Notes:
-    """Plain sentences, each kept once, in the order in which they were made."""
+    """Notes are plain sentences, each kept once, in the order in which they were made."""
 
     def __init__(self, *attrs: Mapping[Any, Any]) -> None:
         self.lines: list[str] = []

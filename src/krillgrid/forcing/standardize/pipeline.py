@@ -1,4 +1,4 @@
-"""From any dataset to forcing with canonical names, units and axes."""
+"""This module turns any dataset into forcing with canonical names, units and axes."""
 
 import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -81,6 +81,7 @@ def _with_value_warnings(ds: xr.Dataset, names: Collection[str], notes: Notes) -
 
 
 def is_canonical(ds: xr.Dataset, quantity: str) -> bool:
+    """Tell whether the dataset holds a quantity under its own name and in its own units."""
     return (
         quantity in ds.data_vars and ds.variables[quantity].attrs.get("units") == QUANTITIES[quantity].units
     )
@@ -89,7 +90,7 @@ def is_canonical(ds: xr.Dataset, quantity: str) -> bool:
 def settle_values(
     ds: xr.Dataset, sampled: Sequence[str], fields: Sequence[str], renamed_ice: bool, notes: Notes
 ) -> xr.Dataset:
-    """What needs the axes to be known. The `sampled` fields are looked at now for suspect values."""
+    """Take the steps that need the axes, and warn of implausible values in the `sampled` fields."""
     warn_of_values(ds, sampled, notes)
     if "sea_ice" in fields:
         ds = with_open_water(ds, renamed_ice, notes)
@@ -123,7 +124,7 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
 
 
 def decoded(ds: xr.Dataset) -> xr.Dataset:
-    """A shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
+    """Return a shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
     ds = ds.copy()
     if any(_UNDECODED.intersection(variable.attrs) for variable in ds.variables.values()):
         for variable in ds.variables.values():
@@ -149,7 +150,7 @@ def _number_or_nan(text: str, dtype: np.dtype[np.generic]) -> np.generic | float
 def find_variables(
     ds: xr.Dataset, wanted: Mapping[str, str | None], notes: Notes, defer_errors: bool
 ) -> dict[str, Hashable]:
-    """The variable of each quantity that has one. If `defer_errors`, rivals can wait for a run that needs them."""
+    """Return the variable of each quantity. With `defer_errors`, rivals are left for a run to refuse."""
     found, faults = {}, []
     for quantity, chosen in wanted.items():
         try:
@@ -176,8 +177,8 @@ def standardize_quantities(
 ) -> xr.Dataset:
     """Find, rename, mask and convert the `wanted` quantities, each given with its variable if known.
 
-    If `defer_errors`, a quantity whose units cannot be read keeps them. With `warn_on_read`, lazy values are looked at
-    as they are read.
+    With `defer_errors`, a quantity whose units cannot be read keeps them. With `warn_on_read`, lazy values
+    are looked at as they are read.
     """
     ds = decoded(ds)
     found = find_variables(ds, wanted, notes, defer_errors)
@@ -223,6 +224,7 @@ def _numbers(ds: xr.Dataset, name: Hashable) -> xr.Variable:
 
 
 def _left_unconverted(variable: xr.Variable, name: str) -> xr.Variable:
+    """Mask the fill values of a variable whose units cannot be read, and keep those units."""
     result = without_fills(variable, name)
     result.attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGES}
     if is_unstated(result.attrs.get("units")):
@@ -240,6 +242,7 @@ def _canonical(
     notes: Notes,
     warn_on_read: bool,
 ) -> xr.Variable:
+    """Return one variable masked and converted, with the attributes of its quantity."""
     source = _numbers(ds, key)
     attrs, encoding = source.attrs, source.encoding
     if stated is not None:
@@ -272,7 +275,7 @@ def _canonical(
 
 
 def _without_rival_positions(ds: xr.Dataset, fields: list[xr.Variable]) -> xr.Dataset:
-    """Of a staggered grid's several latitudes, keep the forcing's, while the encoding still tells which."""
+    """Keep the forcing's own positions on a staggered grid, while the encoding still tells which they are."""
     listed = " ".join(str(field.encoding.get("coordinates", "")) for field in fields).split()
     positions = {
         name: str(variable.attrs.get("units"))
@@ -286,7 +289,7 @@ def _without_rival_positions(ds: xr.Dataset, fields: list[xr.Variable]) -> xr.Da
 
 
 def _without_encoding(ds: xr.Dataset) -> xr.Dataset:
-    """Changes `ds`, which must be a copy."""
+    """Drop all encodings, keeping the links between variables. This changes `ds`, which must be a copy."""
     for variable in ds.variables.values():
         if variable.encoding:
             links = {key: variable.encoding[key] for key in LINKS if key in variable.encoding}

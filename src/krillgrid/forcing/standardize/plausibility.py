@@ -1,4 +1,4 @@
-"""Faults that leave values within their natural range, looked for in samples and as blocks are read."""
+"""This module warns of faults that leave values within their natural range."""
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ _JUDGED_VALUES = 30_000
 
 @dataclass(frozen=True)
 class ValueWarner:
-    """Warns of what a block of values suggests, unless the user was `told` already."""
+    """This passes a block on, and warns of implausible values in it unless the user was `told` already."""
 
     quantity: str
     told: tuple[str, ...] = field(repr=False)
@@ -36,6 +36,7 @@ class ValueWarner:
 
 
 def warn_of_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
+    """Warn of implausible values in a sample of each field that is not in dask."""
     for name in names:
         if name in WARNED_OF and (variable := ds.variables[name]).chunks is None:
             for message in _warnings_for(name, thinned(variable.isel(sample_of(ds, name)).values)):
@@ -43,7 +44,7 @@ def warn_of_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
 
 
 def thinned(values: NDArray[Any]) -> NDArray[Any]:
-    """Evenly spread values that are not missing. The stride shares no factor with the shape."""
+    """Return evenly spread values that are not missing. The stride shares no factor with the shape."""
     stride = max(1, values.size // _JUDGED_VALUES)
     while np.gcd(stride, values.size or 1) > 1:
         stride += 1
@@ -52,7 +53,7 @@ def thinned(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def sample_of(ds: xr.Dataset, name: Hashable) -> dict[Hashable, Any]:
-    """Steps from the whole record, at all depths, in a window that lies together in the file."""
+    """Choose steps from the whole record, at all depths, in a window that lies together in the file."""
     variable = ds.variables[name]
     if variable.size <= _SAMPLED_VALUES:
         return {}
@@ -79,7 +80,10 @@ def sample_of(ds: xr.Dataset, name: Hashable) -> dict[Hashable, Any]:
 
 
 def _warnings_for(name: str, values: NDArray[Any]) -> Iterator[str]:
-    """The sentences hold no figure, so that each is said once however many blocks suggest it."""
+    """Yield the warnings that values call for.
+
+    They hold no figure, so that every block gives the same text.
+    """
     if values.size == 0:
         return
     if name == "temperature" and _has_too_many_zeros(values):
@@ -112,7 +116,7 @@ def _warnings_for(name: str, values: NDArray[Any]) -> Iterator[str]:
 
 
 def _has_too_many_zeros(values: NDArray[Any]) -> bool:
-    """Rounded measurements hit zero about as often as the values next to it."""
+    """Tell whether 0 is far commoner than the values next to it, which rounding cannot explain."""
     zeros = np.count_nonzero(values == 0)
     if zeros < 4:
         return False

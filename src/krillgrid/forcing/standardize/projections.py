@@ -1,4 +1,4 @@
-"""Latitude and longitude in degrees, for grids that give theirs as a map projection or in radians."""
+"""This module works out positions in degrees for grids that give a map projection or radians."""
 
 import re
 from collections.abc import Hashable
@@ -58,7 +58,7 @@ def _projected_axis(ds: xr.Dataset, dims: set[Hashable], axis: str) -> Hashable 
 
 
 def _crs(attrs: dict[Any, Any], mapping: Hashable, notes: Notes) -> Any:
-    """None, with a warning, if it cannot be had: a run itself needs no positions."""
+    """Read a grid mapping, or warn and return None, since a run itself needs no positions."""
     try:
         return import_extra("pyproj", "raster").CRS.from_cf(attrs)
     except (ImportError, RuntimeError, KeyError, ValueError) as error:
@@ -67,6 +67,7 @@ def _crs(attrs: dict[Any, Any], mapping: Hashable, notes: Notes) -> Any:
 
 
 def _unprojected(ds: xr.Dataset, crs: Any, x: Hashable, y: Hashable) -> xr.Dataset:
+    """Add the latitude and longitude of each cell of a projected grid."""
     axes = []
     for dim in (x, y):
         units, scale = ds.variables[dim].attrs.get("units"), 1.0

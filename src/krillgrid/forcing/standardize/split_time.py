@@ -1,4 +1,4 @@
-"""Time that is spread over two dimensions, or over several numbers: years by days, particles by steps."""
+"""This module joins time that is spread over two dimensions or several numbers, such as years by days."""
 
 from collections.abc import Hashable
 from datetime import timedelta
@@ -46,6 +46,7 @@ def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
 
 
 def _numbers(ds: xr.Dataset, name: Hashable, part: str | None) -> Integers:
+    """Return the years, months or days that a variable holds, counted from 1."""
     values = read_axis(ds[name].variable)
     values = month_numbers(values) if part == "month" else values
     if part != "year" and is_counter(np.unique(values)) and values.min() == 0:
@@ -57,7 +58,7 @@ def _numbers(ds: xr.Dataset, name: Hashable, part: str | None) -> Integers:
 
 
 def _dates(numbers: dict[str, Integers]) -> NDArray[Any]:
-    """None for the days that do not exist, such as day 366 of a common year."""
+    """Make dates from their parts, with None for those that do not exist, such as 30 February."""
     import cftime
 
     ones = np.ones_like(next(iter(numbers.values())))
@@ -80,6 +81,7 @@ def _dates(numbers: dict[str, Integers]) -> NDArray[Any]:
 
 
 def _from_table_of_dates(ds: xr.Dataset, name: Hashable, notes: Notes) -> xr.Dataset:
+    """Make a time axis from dates on several dimensions, such as (trajectory, obs)."""
     variable = ds.variables[name]
     values = read_axis(variable)
     known = ~pd.isna(values)
@@ -106,7 +108,7 @@ def _from_table_of_dates(ds: xr.Dataset, name: Hashable, notes: Notes) -> xr.Dat
 def _flattened(
     ds: xr.Dataset, dims: list[Hashable], dates: NDArray[Any], notes: Notes, climatology: bool = False
 ) -> xr.Dataset:
-    """`dates` are in the C order of `dims`, and None where there is no step."""
+    """Replace `dims` with ``time``. The `dates` are in their C order, and None where there is no step."""
     ds = ds.drop_vars([*dims, "time"], errors="ignore")
     if len(dims) > 1:
         partly = [n for n, v in ds.data_vars.items() if set(dims) & set(v.dims) and not is_loaded(v.variable)]

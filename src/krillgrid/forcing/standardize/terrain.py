@@ -1,4 +1,4 @@
-"""From levels that follow the sea floor, or otherwise move, to fixed depths."""
+"""This module interpolates levels that follow the sea floor, or otherwise move, to fixed depths."""
 
 import re
 from collections.abc import Hashable
@@ -41,7 +41,7 @@ def follows_terrain(ds: xr.Dataset, dim: Hashable) -> bool:
 
 
 def on_fixed_depths(ds: xr.Dataset, field: Hashable, dim: Hashable, notes: Notes) -> xr.Variable | None:
-    """The field with `depth` in place of `dim`, or None if the file does not say that its levels move."""
+    """Return the field with `depth` in place of `dim`, or None unless the file says that its levels move."""
     variable = ds.variables[field]
     axis, whole = variable.dims.index(dim), {dim: FIXED_DEPTHS.size}
     moving = find_moving_depths(ds, field, dim)
@@ -69,6 +69,7 @@ def with_fixed_depths(ds: xr.Dataset, fields: dict[Hashable, xr.Variable], dim: 
 
 
 def _formula(ds: xr.Dataset, field: xr.Variable, dim: Hashable) -> tuple[str, dict[str, xr.Variable]]:
+    """Return the name of the formula for terrain-following levels, and the variable of each term."""
     own = ds.variables.get(dim, xr.Variable((), 0))
     formula, names = str(own.attrs.get("standard_name", "")), formula_terms(own)
     formula = "ocean_sigma_coordinate" if formula.startswith("ocean_sigma/") else formula
@@ -99,6 +100,7 @@ def _formula(ds: xr.Dataset, field: xr.Variable, dim: Hashable) -> tuple[str, di
 
 
 def _term(ds: xr.Dataset, name: str, dim: Hashable) -> xr.Variable | None:
+    """Find a formula's term among the variables or the global attributes."""
     if name in ds.variables:
         return ds.variables[name]
     values = np.asarray(ds.attrs.get(name, ""))
@@ -134,7 +136,7 @@ def _interpolated(values: NDArray[Any], depths: NDArray[Any], axis: int) -> NDAr
 
 
 def _columns(values: NDArray[Any], depths: NDArray[Any]) -> NDArray[Any]:
-    """Linearly. The first fixed depth beyond each end of a column takes the value at that end."""
+    """Interpolate columns linearly. The first fixed depth beyond each end takes the value at that end."""
     count, targets = values.shape[1], FIXED_DEPTHS[:, None]
     columns = np.arange(count)
     depths = np.where(np.isnan(values) | ~(depths < 2e4), np.nan, depths)

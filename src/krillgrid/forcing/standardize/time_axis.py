@@ -1,4 +1,4 @@
-"""Bringing a time axis to `time` (dated, sorted) or `month` (a climatology)."""
+"""This module brings a time axis to `time` (dated and sorted) or to `month` (a climatology)."""
 
 import calendar
 import re
@@ -79,13 +79,14 @@ def standardize_time(
 
 
 def _makes_ragged(variable: xr.Variable, dim: Hashable) -> bool:
+    """Tell whether a variable divides a dimension among several places, as in CF's ragged arrays."""
     if "instance_dimension" in variable.attrs and variable.dims == (dim,):
         return np.unique(read_axis(variable)).size > 1
     return variable.attrs.get("sample_dimension") == dim and variable.size > 1
 
 
 def month_numbers(labels: NDArray[Any]) -> NDArray[Any]:
-    """Numbers as they are, and names as numbers: −1 for what is no month."""
+    """Convert the names of months to numbers, with −1 for what is no month. Numbers stay as they are."""
     if labels.dtype.kind not in "OUS":
         return labels
     texts = [text.strip().lower() for text in labels.astype(str)]
@@ -93,7 +94,7 @@ def month_numbers(labels: NDArray[Any]) -> NDArray[Any]:
 
 
 def season_months(labels: NDArray[Any]) -> list[list[int]] | None:
-    """The months of seasons that are labelled with their initials, such as DJF."""
+    """Return the months of seasons that are labelled with their initials, such as DJF."""
     initials = "JFMAMJJASOND" * 2
     texts = [str(label).strip().upper() for label in labels]
     if labels.dtype.kind not in "OUS" or not all(len(text) > 2 and text in initials for text in texts):
@@ -112,7 +113,7 @@ def standardize_seasons(ds: xr.Dataset, dim: Hashable, seasons: list[list[int]],
 
 
 def standardize_months(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
-    """An axis that is named for the months, whether it numbers them from 1 or from 0, or names them."""
+    """Convert an axis of months to `month`, whether it numbers them from 1 or from 0, or names them."""
     values = ds[dim].values
     months = month_numbers(values)
     if months is values and values.size == 12 and np.array_equal(np.floor(values), np.arange(12)):
@@ -145,6 +146,7 @@ def standardize_days_of_year(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.
 
 
 def _counts_months(ds: xr.Dataset, name: Hashable) -> bool:
+    """Tell whether a time axis without dates numbers the twelve months."""
     variable = ds.variables.get(name)
     if variable is None or variable.size != 12 or variable.dtype.kind not in "fiu" or holds_dates(variable):
         return False
@@ -169,6 +171,7 @@ def _is_climatology(dates: xr.Variable) -> bool:
 
 
 def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
+    """Convert the dates of an annual, seasonal, monthly or daily climatology to `month`."""
     index = as_index(ds[dim].values)
     months = np.asarray(index.month, dtype=int)
     if months.size == 1 and re.fullmatch(r"P0*1Y", str(ds.attrs.get("time_coverage_resolution"))):
@@ -217,7 +220,7 @@ def _to_month(ds: xr.Dataset, dim: Hashable, months: NDArray[Any]) -> xr.Dataset
 
 
 def _join_months(rest: xr.Dataset, monthly: xr.Dataset) -> xr.Dataset:
-    """Another variable may be on `month` already."""
+    """Merge variables on `month` into a dataset, which may have others on `month` already."""
     if "month" not in rest.dims:
         rest = rest.drop_vars("month", errors="ignore")
     return xr.merge([rest, monthly], join="outer", compat="override", combine_attrs="override")

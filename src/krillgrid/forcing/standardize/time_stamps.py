@@ -1,4 +1,4 @@
-"""Which days a time stamp without bounds stands for."""
+"""This module decides which days a time stamp without bounds stands for."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ _CURE = "To settle it, use kg.open_forcing(..., time_stamps='end') or 'start', o
 
 
 def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> NDArray[Any]:
-    """The dates of a whole record, moved where the user or the dates show that they do not start steps."""
+    """Move the dates of a record to the start of their steps, if the user or the dates show the need."""
     step = typical_step(dates)
     if step is None:
         return dates
@@ -57,6 +57,7 @@ def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> N
 
 
 def _moved(dates: NDArray[Any], stamps: str, step: float, notes: Notes) -> NDArray[Any]:
+    """Move stamps that mark the start, middle or end of their steps to the start."""
     notes.add(f"{_SETTLED} the {stamps} of their steps.")
     middles, half = dates + span_of(dates, STAMPS[stamps] * step), span_of(dates, step / 2)
     if is_monthly(step) and np.ptp(as_index(dates).day) > 10 and np.ptp(as_index(middles).day) > 10:
@@ -66,7 +67,7 @@ def _moved(dates: NDArray[Any], stamps: str, step: float, notes: Notes) -> NDArr
 
 
 def _without_hours(dates: NDArray[Any], step: float) -> NDArray[Any]:
-    """A daily mean stamped at noon starts at midnight."""
+    """Move a daily mean that is stamped at noon to midnight."""
     if not 1 <= step < SHORTEST_MONTH or as_index(dates[:1])[0].hour == 0:
         return dates
     return np.asarray(as_index(dates).floor("D"))

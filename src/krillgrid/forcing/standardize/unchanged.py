@@ -1,4 +1,4 @@
-"""Recognising forcing that is still just as `open_forcing` made it, and needs no second pass.
+"""This module recognises forcing that is still as `open_forcing` made it, and needs no second pass.
 
 Only forcing in dask is marked. Values in memory can be changed in place, and to check them costs no more
 than to find out whether they were.

@@ -1,4 +1,4 @@
-"""From the units that a file states to the canonical ones."""
+"""This module converts the units that a file states to the canonical ones."""
 
 import math
 import re
@@ -43,7 +43,7 @@ def is_unstated(units: object) -> bool:
 def conversion_for(
     quantity: Quantity, name: str, units: object, description: str, notes: Notes
 ) -> Conversion:
-    """How to bring the variable `name` to the units of `quantity`."""
+    """Return the conversion that brings the variable `name` to the units of `quantity`."""
     if units == quantity.units:
         return SAME
     is_index = quantity.name == "uv" and re.search(r"\buvi\b|index", f"{name} {description}".lower())
@@ -63,7 +63,7 @@ def conversion_for(
 
 
 def warn_of_logarithm(quantity: Quantity, name: str, description: str, notes: Notes) -> None:
-    """Of a variable whose units are not those of a logarithm."""
+    """Warn of a variable that is described as a logarithm, though its units are not."""
     text = f"{name} {description}".lower().replace("_", " ")
     if re.search(r"(?<!not )(?<!non-)\b(log(10|arithm\w*)?|ln)\b", text):
         notes.warn(
@@ -73,7 +73,7 @@ def warn_of_logarithm(quantity: Quantity, name: str, description: str, notes: No
 
 
 def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bool = False) -> xr.DataArray:
-    """A setting in the canonical units. One without units is in them already.
+    """Convert a setting to the canonical units. One without units is in them already.
 
     xarray hands attributes on through arithmetic, so a setting that was worked out from forcing has the
     forcing's units. With `may_be_inherited`, those get a warning and not a refusal.
@@ -99,12 +99,14 @@ def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bo
 
 
 def how_to_state(quantity: str, example: str) -> str:
+    """Return the end of a message that tells how to state units."""
     if quantity not in QUANTITIES:
         return f'set its "units" attribute, as in .assign_attrs(units="{example}")'
     return f'set its "units" attribute, or use kg.open_forcing(..., units={{"{quantity}": "{example}"}})'
 
 
 def _assume(quantity: Quantity, name: str, notes: Notes) -> Conversion:
+    """Return the conversion for a variable without units, with a warning, or refuse it."""
     if quantity.unstated is None:
         raise InputError(
             f"{name!r} has no units, and could be in W m-2, mW m-2 or UV index: "
@@ -121,7 +123,7 @@ def _assume(quantity: Quantity, name: str, notes: Notes) -> Conversion:
 
 @lru_cache(maxsize=1024)
 def _plain(units: str) -> str:
-    """Superscripts as digits, words as symbols, and without the name of the substance ("mg Chl a/m³")."""
+    """Write superscripts as digits and words as symbols, and drop the substance from "mg Chl a/m³"."""
     text = unicodedata.normalize("NFKC", units).replace("−", "-")
     text = re.sub(r"(?i)[ _]?(of )?chl(orophyll)?([-_ ]?a)?", "", text)
     for words, symbol in _IN_WORDS.items():
@@ -130,6 +132,7 @@ def _plain(units: str) -> str:
 
 
 def _squeeze(units: str) -> str:
+    """Reduce units to the form that the spellings of a quantity match."""
     return re.sub(r"[\s_^*.·(){}\[\]]", "", _plain(units).lower())
 
 
@@ -152,6 +155,7 @@ def _parse(quantity: Quantity, name: str, units: str) -> Conversion:
 
 
 def _in_model_calendar(units: str, target: str) -> Conversion | None:
+    """Convert units with a year of 365 days, and months of a twelfth of that."""
     if "year" in target:
         for pattern, meaning in _MODEL_CALENDAR.items():
             units, target = (re.sub(pattern, meaning, text.lower()) for text in (units, target))
@@ -159,7 +163,7 @@ def _in_model_calendar(units: str, target: str) -> Conversion | None:
 
 
 def linear_conversion(units: str, target: str) -> Conversion | None:
-    """What UDUNITS makes of a pair of units. None if it is not a change of scale and origin."""
+    """Ask UDUNITS for a conversion. Return None unless it is a change of scale and origin."""
     import cf_units
 
     try:

@@ -1,4 +1,4 @@
-"""Which variable of a dataset holds which quantity."""
+"""This module finds which variable of a dataset holds which quantity."""
 
 import re
 from collections.abc import Hashable
@@ -22,7 +22,7 @@ _ATLAS_STATISTICS = {"t_mn", "t_dd", "t_sd", "t_se", "t_oa", "t_ma", "t_gp", "t_
 
 
 def find_variable(ds: xr.Dataset, quantity: str, chosen: str | None = None) -> Hashable | None:
-    """The name of the one variable that holds a quantity, or None."""
+    """Return the name of the one variable that holds a quantity, or None."""
     if chosen is not None:
         if chosen in ds.data_vars:
             return chosen
@@ -41,7 +41,7 @@ def find_variable(ds: xr.Dataset, quantity: str, chosen: str | None = None) -> H
 
 
 def candidates(ds: xr.Dataset, quantity: str) -> list[Hashable]:
-    """The variables that bear the surest sign that any of them bears."""
+    """Return the variables that bear the surest sign that any of them bears."""
     signs = QUANTITIES[quantity].signs
     by_standard_name, by_name, by_long_name = [], [], []
     stated = standard_names(ds)
