@@ -67,11 +67,8 @@ def monthly_layer_means(
             f"{lat.max():g}: give regions that hold them."
         )
     used = inside.any(axis=0)
-    profiles, inside, lat = (
-        profiles.isel(profile=used).transpose("profile", "level"),
-        inside[:, used],
-        lat[used],
-    )
+    profiles = profiles.isel(profile=used).transpose("profile", "level")
+    inside, lat = inside[:, used], lat[used]
     edges = np.append(np.arange(0, max_depth - 1e-9, thickness), max_depth)
     casts = zip(profiles["depth"].values, profiles["temperature"].values, strict=True)
     layers = np.array([_cast_layers(depths, values, edges) for depths, values in casts])

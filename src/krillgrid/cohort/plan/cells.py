@@ -9,7 +9,7 @@ from krillgrid.cohort.plan.scenarios import FACTORS
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.layers import LAYER
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, find_positions
 from krillgrid.model_calendar import TimeAxis, time_axis
 from krillgrid.quantities import AGE_MONTH, LIFE_HISTORY
 
@@ -52,10 +52,9 @@ def refuse_grids_on_tracks(fields: dict[str, xr.DataArray]) -> None:
     if "track_start" not in fields:
         return
     for name, field in fields.items():
-        for find in (find_latitude, find_longitude):
-            position = find(field.coords.to_dataset())
+        for position in find_positions(field.coords.to_dataset()):
             along = {"time", *fields["track_start"].dims}
-            if position is not None and position.ndim and along.isdisjoint(position.dims):
+            if position.ndim and along.isdisjoint(position.dims):
                 raise InputError(
                     f"{name} is on a grid, and the forcing is along tracks. Put it into the forcing before "
                     "along(), or give one value for each track."

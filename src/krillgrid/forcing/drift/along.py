@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from krillgrid import model_calendar
 from krillgrid.arrays import Indices, Integers
 from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError
@@ -27,16 +28,6 @@ from krillgrid.forcing.light import uv_rows
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import standardize
-from krillgrid.model_calendar import (
-    Span,
-    TimeAxis,
-    date_text,
-    dates,
-    is_steps,
-    shared_span,
-    spans_text,
-    time_axis,
-)
 from krillgrid.provenance import stamp
 from krillgrid.quantities import AGE_MONTH, LIFE_HISTORY, QUANTITIES, SERIES
 
@@ -101,7 +92,7 @@ def along(
         raise InputError(f"The forcing has a dimension {TRAJECTORY!r} already. Rename it.")
     fixes, notes = read_tracks(tracks, origin, chosen, reading), Notes(ds.attrs)
     names = _sampled_names(ds, grid)
-    axes = {name: time_axis(ds[name]) for name in names}
+    axes = {name: model_calendar.time_axis(ds[name]) for name in names}
     spans = {name: axis.span for name, axis in axes.items() if axis.dated and name in _FORCING}
     positions, cells, about = _inside(
         daily_positions(fixes), fixes.labels.sizes[TRAJECTORY], grid, spans, notes
@@ -116,7 +107,9 @@ def along(
         variables |= _sampled(name, ds.variables[name], axes[name], grid, positions.day, cells, where)
 
     gone = [
-        dim for dim in ds.dims if dim in grid.dims or is_steps(dim) or dim in [a.dim for a in axes.values()]
+        dim
+        for dim in ds.dims
+        if dim in grid.dims or model_calendar.is_steps(dim) or dim in [a.dim for a in axes.values()]
     ]
     kept = ds.drop_dims(gone)
     kept = kept.drop_vars(
@@ -126,7 +119,7 @@ def along(
         name: xr.Variable(("time", TRAJECTORY), np.append(getattr(positions, name), np.nan)[where], attrs)
         for name, attrs in POSITION_ATTRS.items()
     }
-    coords |= {"time": xr.Variable("time", dates(days), {"long_name": "date"}), **about}
+    coords |= {"time": xr.Variable("time", model_calendar.dates(days), {"long_name": "date"}), **about}
     taken = {*kept.variables, *variables, *coords, *_FORCING, *LIFE_HISTORY, "date", "day", "depth"}
     own = {
         name: v
@@ -143,7 +136,7 @@ def _sampled_names(ds: xr.Dataset, grid: Grid) -> list[Hashable]:
     """List what a run reads and varies in place or time, and any other timed field on the whole grid."""
     names: list[Hashable] = []
     for name, variable in ds.variables.items():
-        placed, timed = set(grid.dims) & set(variable.dims), any(map(is_steps, variable.dims))
+        placed, timed = set(grid.dims) & set(variable.dims), any(map(model_calendar.is_steps, variable.dims))
         if name in (*_FORCING, *LIFE_HISTORY) and (placed or timed):
             if AGE_MONTH in variable.dims:
                 raise InputError(f"{name} varies by age and by place, which a track cannot follow. Drop it.")
@@ -156,11 +149,11 @@ def _sampled_names(ds: xr.Dataset, grid: Grid) -> list[Hashable]:
 
 
 def _inside(
-    positions: Positions, count: int, grid: Grid, spans: dict[Any, Span], notes: Notes
+    positions: Positions, count: int, grid: Grid, spans: dict[Any, model_calendar.Span], notes: Notes
 ) -> tuple[Positions, Indices, dict[str, xr.Variable]]:
     """Cut each track where it leaves the forcing. Return positions, cells and the tracks' coordinates."""
     cells = cells_at(grid, positions.lat, positions.lon)
-    begin, end = shared_span(spans) if spans else (-np.inf, np.inf)
+    begin, end = model_calendar.shared_span(spans) if spans else (-np.inf, np.inf)
     off_record = (positions.day < begin) | (positions.day >= end)
     tracks, firsts, lengths = np.unique(positions.track, return_index=True, return_counts=True)
     start, days, why = np.zeros(count, np.int64), np.zeros(count, np.int32), np.full(count, _EMPTY, object)
@@ -171,11 +164,11 @@ def _inside(
     days[cut] = positions.day[outside[first]] - start[cut]
     why[cut] = np.where(off_record[outside[first]], _OFF_RECORD, _OFF_GRID)
     if not days.any():
-        when = date_text(positions.day[0])
+        when = model_calendar.date_text(positions.day[0])
         raise InputError(
             f"No track begins inside the forcing. The first begins on {when} "
             f"at latitude {positions.lat[0]:g}, longitude {positions.lon[0]:g}. The forcing has "
-            f"{extent_text(grid)}{', and ' + spans_text(spans) if spans else ''}."
+            f"{extent_text(grid)}{', and ' + model_calendar.spans_text(spans) if spans else ''}."
         )
     if (why != _WHOLE).any():
         early, never = int(((why != _WHOLE) & (days > 0)).sum()), int((days == 0).sum())
@@ -185,7 +178,7 @@ def _inside(
         }
         parts = [f"{number} {fate}" for fate, number in fates.items() if number]
         notes.warn(f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.")
-    stamps = dates(start)
+    stamps = model_calendar.dates(start)
     if stamps.dtype.kind == "M":
         stamps[why == _EMPTY] = np.datetime64("NaT", "s")
     about = {
@@ -202,7 +195,7 @@ def _inside(
 def _sampled(
     name: Hashable,
     variable: xr.Variable,
-    axis: TimeAxis,
+    axis: model_calendar.TimeAxis,
     grid: Grid,
     days: Integers,
     cells: Indices,

@@ -94,11 +94,8 @@ class _Fill:
             flags[gaps] = FILLED
             flags[np.isnan(values).all(axis=-1)] = MISSING
         quantity = self.quantity
-        if (
-            quantity is not None
-            and quantity.unfilled != "nan"
-            and (rows := _rows_with(flags == MISSING)).size
-        ):
+        rows = _rows_with(flags == MISSING)
+        if quantity is not None and quantity.unfilled != "nan" and rows.size:
             cells, which = np.unique(self.cells[rows], return_inverse=True)
             at_sea = np.asarray((~np.isnan(self._series(self.data, cells))).any(axis=(1, -1)))[which]
             flags[rows] = np.where(at_sea & (flags[rows] == MISSING), EMPTY_MONTH, flags[rows])

@@ -12,7 +12,7 @@ from krillgrid.arrays import Floats, Indices
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.conventions import area_of, bounds_of, standard_names
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, find_positions
 from krillgrid.model_calendar import is_steps
 from krillgrid.quantities import QUANTITIES
 
@@ -214,7 +214,7 @@ def _step(centres: Floats, axis: int) -> Floats:
 
 def grid_variables(ds: xr.Dataset, grid: Grid) -> set[Hashable]:
     """Return the variables that describe the grid, and mean nothing once it is gone."""
-    positions = [found for found in (find_latitude(ds), find_longitude(ds)) if found is not None]
+    positions = find_positions(ds)
     bounds = {position.attrs.get("bounds") for position in positions}
     others = {name for name, v in ds.variables.items() if str(v.attrs.get("units")).startswith("degrees_")}
     gridded = {name for name in others if set(ds.variables[name].dims) == set(grid.dims)} - set(QUANTITIES)

@@ -112,11 +112,8 @@ def _regional_means(
     rule = "the part of each cell that is inside" if partial_cells else "the cells whose centres are inside"
     notes.add(f"Regional means take {rule}, weighted by {origin}.")
     measured = any("area:" in str(variable.attrs.get("cell_measures")) for variable in ds.variables.values())
-    if (
-        areas is None
-        and len(grid.dims) == 1
-        and (measured or (named_as(grid.dims[0]) == "horizontal" and grid.shape[0] > 1000))
-    ):
+    is_mesh = measured or (named_as(grid.dims[0]) == "horizontal" and grid.shape[0] > 1000)
+    if areas is None and len(grid.dims) == 1 and is_mesh:
         notes.warn(
             "The cells of this mesh count equally, as their areas are unknown. Open the file of areas "
             "(areacello) with the data, or give area=."

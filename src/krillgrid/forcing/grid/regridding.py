@@ -9,7 +9,10 @@ from krillgrid.forcing.grid.geometry import Grid, find_grid, is_area, require_gr
 from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.matching import regridded
 from krillgrid.forcing.standardize.fill_values import without_fills
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, is_position
+from krillgrid.forcing.standardize.horizontal import (
+    find_positions,
+    is_position,
+)
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded
 from krillgrid.forcing.standardize.projections import with_positions
@@ -88,8 +91,10 @@ def _placed(data: object, keyword: str) -> xr.Dataset:
 
 def _frame(target: xr.Dataset, grid: Grid) -> xr.Dataset:
     """Return the grid's coordinates, and a variable that shows how it is chunked."""
-    positions = [found.name for found in (find_latitude(target), find_longitude(target)) if found is not None]
-    names = {*positions, *(dim for dim in grid.dims if dim in target.coords)}
+    names = {
+        *(found.name for found in find_positions(target)),
+        *(dim for dim in grid.dims if dim in target.coords),
+    }
     coords = {name: target.variables[name].copy(deep=False) for name in target.variables if name in names}
     for coordinate in coords.values():
         coordinate.attrs.pop("bounds", None)

@@ -194,11 +194,8 @@ def _from_frame(frame: Any, label: str | None, source: str) -> dict[str, Region]
 
 
 def _polygon(geometry: Any, crs: Any, name: str) -> Polygon:
-    if (
-        geometry.is_empty
-        or geometry.convex_hull.area == 0
-        or geometry.geom_type.endswith(("Point", "String"))
-    ):
+    is_line = geometry.geom_type.endswith(("Point", "String"))
+    if is_line or geometry.is_empty or geometry.convex_hull.area == 0:
         raise InputError(f"The region {name!r} is a {geometry.geom_type} without an area. Give a polygon.")
     polygon = Polygon(geometry, "EPSG:4326" if crs is None else crs)
     west, south, east, north = geometry.bounds

@@ -79,10 +79,8 @@ def open_sources(
                 found.setdefault(one.kind, []).append(one)  # type: ignore[union-attr]
             else:
                 ds = open_gridded(source, table.quantities, notes, is_one_of_many=len(sources) > 1)
-                found[number] = (
-                    _label(source),
-                    opened.enter_context(_table(source, table) if ds is None else ds),
-                )
+                ds = opened.enter_context(_table(source, table) if ds is None else ds)
+                found[number] = _label(source), ds
             advance()
     for kind, series in found.items():
         if isinstance(series, list):
@@ -171,10 +169,6 @@ def chunked(ds: xr.Dataset, chunks: Mapping[str, int] | str | None, recipe: str)
         ds[name] = variable.compute() if small else variable.chunk(own, name=label)
         if name in QUANTITIES and not small:
             blocks = ds.variables[name].data
-            _log.info(
-                "The %s is read in %d block(s) of %s.",
-                name,
-                blocks.npartitions,
-                dict(zip(variable.dims, blocks.chunksize, strict=True)),
-            )
+            block = dict(zip(variable.dims, blocks.chunksize, strict=True))
+            _log.info("The %s is read in %d block(s) of %s.", name, blocks.npartitions, block)
     return ds

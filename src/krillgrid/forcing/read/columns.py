@@ -63,11 +63,8 @@ def row_dates(table: Table, when: Mapping[str, str]) -> NDArray[Any]:
         return table.dates(next(iter(when.values())))
     if "year" not in when or len(when) < 2:
         raise InputError(f"{table.name} needs a column of dates, or of years and months. Name it with date=.")
-    if (
-        "month" in when
-        and not holds_months(table, when["month"])
-        and all(re.search(r"\d{4}", t) for t in table.text(when["month"]))
-    ):
+    not_months = "month" in when and not holds_months(table, when["month"])
+    if not_months and all(re.search(r"\d{4}", text) for text in table.text(when["month"])):
         return table.dates(when["month"])
     years = table.numbers(when["year"])
     if (wrong := (years % 1 != 0) | (years < 1000) | (years > 9999)).any():

@@ -66,11 +66,8 @@ def _source_of(name: str, source: Any) -> xr.Dataset:
         source = xr.DataArray(float(source))
     if isinstance(source, xr.DataArray):
         return with_lat_lon(standardize_array(source, name).to_dataset(name=name))
-    ds = (
-        with_lat_lon(standardize(source, only=[name]))
-        if isinstance(source, xr.Dataset)
-        else open_forcing(source)
-    )
+    is_dataset = isinstance(source, xr.Dataset)
+    ds = with_lat_lon(standardize(source, only=[name])) if is_dataset else open_forcing(source)
     if name not in ds.data_vars:
         raise InputError(f"The source given as {name}= holds no {name}, only {list(ds.data_vars)}.")
     return ds.drop_vars([other for other in QUANTITIES if other != name], errors="ignore")

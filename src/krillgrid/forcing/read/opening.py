@@ -27,16 +27,10 @@ from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.positions import with_lat_lon
 from krillgrid.forcing.read.stacking import stack_files
 from krillgrid.forcing.read.table import COLUMNS
+from krillgrid.forcing.standardize import pipeline
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.dimensions import declare
 from krillgrid.forcing.standardize.notes import Notes
-from krillgrid.forcing.standardize.pipeline import (
-    CANNOT_BE_USED,
-    find_variables,
-    is_canonical,
-    settle_values,
-    standardize_quantities,
-)
 from krillgrid.forcing.standardize.time_stamps import STAMPS
 from krillgrid.forcing.standardize.unchanged import mark_standardized
 from krillgrid.quantities import QUANTITIES
@@ -135,12 +129,14 @@ def open_forcing(
                 ds, [name for name in (*quantities, "food") if name in ds], own, time_stamps
             )
             notes.extend(own.lines)
-            fields = [name for name in quantities if is_canonical(ds, name)]
+            fields = [name for name in quantities if pipeline.is_canonical(ds, name)]
             ds = with_chunk_numbers(with_lat_lon(ds), files, raw)
             ds.attrs.pop(COLUMNS, None)
             if edges is not None:
                 ds = rows_and_columns(ds, edges)
-            ds = settle_values(ds, fields, fields, not any("sea_ice" in file for _, file in raw), notes)
+            ds = pipeline.settle_values(
+                ds, fields, fields, not any("sea_ice" in file for _, file in raw), notes
+            )
             ds = chunked(ds, chunks, repr([*recipe, quantities]))
             if box is not None:
                 ds = cut_to_box(ds, box)
@@ -154,7 +150,7 @@ def open_forcing(
         result = combine(sources) if len(groups) > 1 else next(iter(sources.values()))
         opened.pop_all()
     # Joined sources have not met each other's masks yet, and what cannot be used is still to be refused.
-    usable = len(groups) == 1 and CANNOT_BE_USED not in "".join(notes.lines)
+    usable = len(groups) == 1 and pipeline.CANNOT_BE_USED not in "".join(notes.lines)
     if usable and all(result.variables[name].chunks for name in sources):
         mark_standardized(result)
     result.set_close(Closer([ds for _, ds in raw]))
@@ -187,7 +183,7 @@ def _by_quantities(
         notes.extend(Notes(ds.attrs).lines)
         wanted = {name: _variable_for(name, chosen[name], ds, raw) for name in QUANTITIES}
         with _blamed_on(label):
-            names = find_variables(ds, wanted, notes, defer_errors=True)
+            names = pipeline.find_variables(ds, wanted, notes, defer_errors=True)
         if names:
             files.append((label, ds, wanted, names))
         elif len(raw) > 1 and (grid := grid_of(ds)) is not None:
@@ -214,7 +210,7 @@ def _by_quantities(
             stated = {key: text for key, text in stated.items() if key in names or key in names.values()}
             used |= set(stated)
             wanted = {name: wanted[name] for name in names}
-            ds = standardize_quantities(
+            ds = pipeline.standardize_quantities(
                 ds, wanted, stated, notes, defer_errors=defer_errors, warn_on_read=False
             )
         groups.setdefault(tuple(names), []).append((label, ds))

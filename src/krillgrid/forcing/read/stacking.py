@@ -15,7 +15,7 @@ from krillgrid.files.xarray_internals import Key
 from krillgrid.forcing.standardize.axes import with_band_labels
 from krillgrid.forcing.standardize.dates import find_time, holds_dates, in_one_calendar, interval_starts
 from krillgrid.forcing.standardize.dimensions import named_as
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.horizontal import find_positions
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.split_time import unfolded
 from krillgrid.forcing.standardize.time_axis import with_dates
@@ -116,7 +116,7 @@ def _same_grid(one: xr.Dataset, other: xr.Dataset, field: str, dim: Any) -> bool
     sizes = [{key: n for key, n in ds.variables[field].sizes.items() if key != dim} for ds in (one, other)]
     if list(sizes[0].items()) != list(sizes[1].items()):
         return False
-    positions = [found.name for found in (find_latitude(one), find_longitude(one)) if found is not None]
+    positions = [found.name for found in find_positions(one)]
     for name in {*positions, *(key for key in sizes[0] if key in one.variables)}:
         if name not in other.variables:
             return False
@@ -125,9 +125,8 @@ def _same_grid(one: xr.Dataset, other: xr.Dataset, field: str, dim: Any) -> bool
             continue
         # One row tells curvilinear grids apart.
         a, b = (v[len(v) // 2].values if v.ndim > 1 else v.values for v in (ours, theirs))
-        if not (
-            np.allclose(a, b, atol=1e-4, equal_nan=True) if a.dtype.kind == "f" else np.array_equal(a, b)
-        ):
+        same = np.allclose(a, b, atol=1e-4, equal_nan=True) if a.dtype.kind == "f" else np.array_equal(a, b)
+        if not same:
             return False
     return True
 

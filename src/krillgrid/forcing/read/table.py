@@ -11,20 +11,7 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Indices
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.read.columns import (
-    DATE,
-    DAY_OF_YEAR,
-    DEPTH,
-    LATITUDE,
-    LONGITUDE,
-    PRESSURE,
-    date_columns,
-    days_of_year,
-    depth_units,
-    holds_months,
-    months_in,
-    row_dates,
-)
+from krillgrid.forcing.read import columns as headings
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import COMPANIONS, LIFE_HISTORY, QUANTITIES
@@ -48,7 +35,17 @@ def read_forcing_table(
     reading: Mapping[str, Any],
 ) -> xr.Dataset:
     """Return a dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
-    known = [*DATE, *DEPTH, *_REGION, *LATITUDE, *LONGITUDE, *DAY_OF_YEAR, *COMPANIONS, "year", "month"]
+    known = [
+        *headings.DATE,
+        *headings.DEPTH,
+        *_REGION,
+        *headings.LATITUDE,
+        *headings.LONGITUDE,
+        *headings.DAY_OF_YEAR,
+        *COMPANIONS,
+        "year",
+        "month",
+    ]
     usual = [*known, "value", *(name for quantity in QUANTITIES.values() for name in quantity.signs.names)]
     table = read_table(source, expect=[*usual, *chosen.values(), *columns.values()], **reading)
     found = {name: table.find(name, row.signs.names, chosen.get(name)) for name, row in QUANTITIES.items()}
@@ -95,7 +92,7 @@ def read_forcing_table(
         own = table.find(name, [name])
         if own is not None and own not in fields.values():
             ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
-    read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *PRESSURE, "day"])}
+    read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *headings.PRESSURE, "day"])}
     if unread := [column for column in table.columns if column not in (*read, *columns.values())]:
         notes = Notes()
         notes.add(f"The columns {unread} are not used.")
@@ -141,10 +138,10 @@ def _keys(
     table: Table, columns: Mapping[str, str | None]
 ) -> tuple[Table, dict[str, NDArray[Any]], dict[str, dict[str, str]], dict[str, NDArray[Any]]]:
     """Return the usable rows, their places along each dimension, the dimensions' attributes, and positions."""
-    when = date_columns(table, columns.get("date"))
+    when = headings.date_columns(table, columns.get("date"))
     region = table.find("region", _REGION, columns.get("region"), fallback=_VAGUE_REGION)
-    depth = table.find("depth", DEPTH, columns.get("depth"), fallback=PRESSURE)
-    lat, lon = table.find("latitude", LATITUDE), table.find("longitude", LONGITUDE)
+    depth = table.find("depth", headings.DEPTH, columns.get("depth"), fallback=headings.PRESSURE)
+    lat, lon = table.find("latitude", headings.LATITUDE), table.find("longitude", headings.LONGITUDE)
     for column in filter(None, [*when.values(), depth, *([] if region else [lat, lon])]):
         table = table.leave_out(table.blank(column), f"no {column}")
     if region:
@@ -153,7 +150,7 @@ def _keys(
     keys: dict[str, NDArray[Any]] = {}
     attrs, positions = {}, {}
     if depth:
-        keys["depth"], attrs["depth"] = table.numbers(depth), {"units": depth_units(table, depth)}
+        keys["depth"], attrs["depth"] = table.numbers(depth), {"units": headings.depth_units(table, depth)}
     if region:
         keys["region"] = _labels(table, region)
     for name, short, position in (("latitude", "lat", lat), ("longitude", "lon", lon)):
@@ -161,14 +158,14 @@ def _keys(
             keys[short] = table.numbers(position)
         elif position and (name == "latitude" or not region):
             positions[name] = table.numbers(position)
-    if set(when) == {"month"} and holds_months(table, when["month"]):
-        keys = {"month": months_in(table, when["month"]), **keys}
+    if set(when) == {"month"} and headings.holds_months(table, when["month"]):
+        keys = {"month": headings.months_in(table, when["month"]), **keys}
     elif when and "year" not in when and "date" not in when and set(when) != {"month"}:
-        keys = {"dayofyear": days_of_year(table, when), **keys}
+        keys = {"dayofyear": headings.days_of_year(table, when), **keys}
     elif not when and (season := table.find("date", ["season"])):
         keys = {"season": table.text(season), **keys}
     elif when and len(table):
-        keys = {"time": _by_month_if_monthly(row_dates(table, when), keys), **keys}
+        keys = {"time": _by_month_if_monthly(headings.row_dates(table, when), keys), **keys}
     return table, keys, attrs, positions
 
 

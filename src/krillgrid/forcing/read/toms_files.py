@@ -17,6 +17,7 @@ from krillgrid.forcing.read.toms_grid import Header, ends_as_grid, looks_like_gr
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _ARCHIVES = (".tar", ".tar.xz", ".txz", ".tar.gz", ".tgz", ".tar.bz2", ".zip", ".gz")
+_DAMAGED = (EOFError, tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error)
 _PEEK = 1024
 
 
@@ -69,14 +70,7 @@ def unpack(path: Path) -> dict[str, bytes]:
         with tarfile.open(path) as tape:
             files = ((entry.name, tape.extractfile(entry)) for entry in tape if entry.isfile())
             return {member: file.read() for member, file in files if file}
-    except (
-        EOFError,
-        tarfile.TarError,
-        zipfile.BadZipFile,
-        gzip.BadGzipFile,
-        lzma.LZMAError,
-        zlib.error,
-    ) as error:
+    except _DAMAGED as error:
         raise InputError(f"{path} is truncated or damaged ({error}). Fetch it again.") from error
 
 

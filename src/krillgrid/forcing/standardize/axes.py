@@ -5,13 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
+from krillgrid.forcing.standardize import depth_axis, time_axis
 from krillgrid.forcing.standardize.dates import find_time, holds_dates, is_time
-from krillgrid.forcing.standardize.depth_axis import (
-    depth_rank,
-    depths_in_metres,
-    find_vertical,
-    standardize_depth,
-)
 from krillgrid.forcing.standardize.dimensions import (
     is_cells,
     named_as,
@@ -22,14 +17,6 @@ from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.projections import with_positions
 from krillgrid.forcing.standardize.split_time import unfolded
 from krillgrid.forcing.standardize.terrain import follows_terrain, on_fixed_depths, with_fixed_depths
-from krillgrid.forcing.standardize.time_axis import (
-    month_numbers,
-    season_months,
-    standardize_days_of_year,
-    standardize_months,
-    standardize_seasons,
-    standardize_time,
-)
 from krillgrid.model_calendar import cells_of, is_steps
 from krillgrid.quantities import QUANTITIES
 
@@ -80,7 +67,7 @@ def with_band_labels(ds: xr.Dataset, field: Hashable) -> xr.Dataset:
 def _are_months(labels: xr.Variable) -> bool:
     if labels.dtype.kind not in "OUS" or not 1 < labels.size <= 12 or str(labels.values[0]).isdigit():
         return False
-    return bool((month_numbers(labels.values) > 0).all())
+    return bool((time_axis.month_numbers(labels.values) > 0).all())
 
 
 def _standardize_calendar(
@@ -95,17 +82,17 @@ def _standardize_calendar(
         if (dated and found is not None and dim == found[0]) or kind in ("cells", "horizontal"):
             continue
         if kind == "month" or (own is not None and _are_months(own)):
-            return standardize_months(ds, dim, notes)
+            return time_axis.standardize_months(ds, dim, notes)
         whole_year = kind == "day" and strict and not dated and ds.sizes[dim] in (360, 365, 366)
         if kind == "day of year" or whole_year:
-            return standardize_days_of_year(ds, dim, notes)
-        if own is not None and strict and not dated and (seasons := season_months(own.values[:13])):
-            return standardize_seasons(ds, dim, seasons, notes)
+            return time_axis.standardize_days_of_year(ds, dim, notes)
+        if own is not None and strict and not dated and (seasons := time_axis.season_months(own.values[:13])):
+            return time_axis.standardize_seasons(ds, dim, seasons, notes)
     if found is None or not (strict or dated):
         return ds
     name = f"time_{field}"
     target = name if "time" in settled or (found[0] == name and field in QUANTITIES) else "time"
-    return standardize_time(ds, *found, target, notes, stamps)
+    return time_axis.standardize_time(ds, *found, target, notes, stamps)
 
 
 def _standardize_levels(
@@ -113,15 +100,15 @@ def _standardize_levels(
 ) -> xr.Dataset:
     """Give a field the axis `depth`, interpolating if its levels move."""
     dims = [dim for dim in ds.variables[field].dims if dim not in settled]
-    vertical = find_vertical(ds, dims)
+    vertical = depth_axis.find_vertical(ds, dims)
     unknown = [dim for dim in dims if not is_steps(dim) and not is_cells(ds, dim)]
     if vertical is None and len(unknown) != 1:
         return ds
     dim, levels = vertical or (unknown[0], None)
     stated = levels in ds.variables and ds.variables[levels].ndim == 1
-    if not (stated and (levels == "depth" or depth_rank(levels, ds.variables[levels]))) or follows_terrain(
-        ds, dim
-    ):
+    if not (
+        stated and (levels == "depth" or depth_axis.depth_rank(levels, ds.variables[levels]))
+    ) or follows_terrain(ds, dim):
         if ds.sizes[dim] == 1 and vertical is not None:
             notes.add(f"The {field} has one level along {dim!r}, which is used as it is.")
             return ds.isel({dim: 0}, drop=True)
@@ -134,10 +121,10 @@ def _standardize_levels(
     if vertical is None:
         return ds
     if "depth" in settled:
-        top = int(depths_in_metres(ds, *vertical, notes).argmin())
+        top = int(depth_axis.depths_in_metres(ds, *vertical, notes).argmin())
         notes.add(f"The {field} has depth levels of its own, of which the top one is used.")
         return ds.assign({field: ds.variables[field].isel({dim: top})})
-    return standardize_depth(ds, *vertical, notes)
+    return depth_axis.standardize_depth(ds, *vertical, notes)
 
 
 def _warn_of_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:

@@ -11,16 +11,8 @@ from numpy.typing import NDArray
 from krillgrid.arrays import Floats, Indices
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
+from krillgrid.forcing.standardize import dimensions
 from krillgrid.forcing.standardize.conventions import bounds_of, roles
-from krillgrid.forcing.standardize.dimensions import (
-    has_positions,
-    how_to_declare,
-    is_cells,
-    is_counter,
-    named_as,
-    variables_along,
-    words,
-)
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.units import is_unstated, linear_conversion
 from krillgrid.model_calendar import is_steps
@@ -45,17 +37,19 @@ _OTHER_LENGTHS = re.compile(
 def find_vertical(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hashable] | None:
     """Return the vertical one among `dims`, and the variable that gives its levels (itself if none does)."""
     dims = [dim for dim in dims if not is_steps(dim) and not str(dim).endswith("_cell")]
-    if "depth" in dims and "depth" in ds.indexes and not is_counter(ds.variables["depth"].values):
+    if "depth" in dims and "depth" in ds.indexes and not dimensions.is_counter(ds.variables["depth"].values):
         return "depth", "depth"
     marked = [dim for dim in dims if _is_marked(ds, dim)]
     for dim in marked or dims:
-        ranks = {name: depth_rank(name, variable) for name, variable in variables_along(ds, dim).items()}
+        ranks = {
+            name: depth_rank(name, variable) for name, variable in dimensions.variables_along(ds, dim).items()
+        }
         best = max(ranks, key=lambda name: (ranks[name], name == dim), default=dim)
         if marked:
             return dim, best if ranks.get(best) else dim
         # One mooring's instruments may be called stations; the depth of several is that of the sea floor.
-        mooring = named_as(dim) == "cells" and _share_a_position(ds, dim)
-        if ranks.get(best) and ds.sizes[dim] > 1 and (mooring or not is_cells(ds, dim)):
+        mooring = dimensions.named_as(dim) == "cells" and _share_a_position(ds, dim)
+        if ranks.get(best) and ds.sizes[dim] > 1 and (mooring or not dimensions.is_cells(ds, dim)):
             return dim, best
     return None
 
@@ -66,9 +60,11 @@ def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
     if own is not None and own.dtype.kind in "fiu":
         if roles(own) & {"Z", "vertical"} or "positive" in own.attrs:
             return True
-        if named_as(str(own.attrs.get("long_name"))) == "level" and not is_cells(ds, dim):
+        if dimensions.named_as(str(own.attrs.get("long_name"))) == "level" and not dimensions.is_cells(
+            ds, dim
+        ):
             return True
-    if named_as(dim) != "level":
+    if dimensions.named_as(dim) != "level":
         return False
     # A letter may stand for anything, such as the values of a parameter.
     if dim == "k" and own is not None and own.dtype.kind == "f" and (read_axis(own) % 1).any():
@@ -78,24 +74,26 @@ def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
 
 def _share_a_position(ds: xr.Dataset, dim: Hashable) -> bool:
     """Tell whether all places along a dimension have the same position, as on a mooring."""
-    placed = any(roles(variable) & {"latitude"} for variable in variables_along(ds, dim).values())
-    return placed and not has_positions(ds, dim)
+    placed = any(roles(variable) & {"latitude"} for variable in dimensions.variables_along(ds, dim).values())
+    return placed and not dimensions.has_positions(ds, dim)
 
 
 def depth_rank(name: Hashable, variable: xr.Variable) -> int:
     """Rank a variable as depths of levels: 0 is not, 1 lacks units, 2 is edges, 3 pressure, 4 depth."""
     attrs = variable.attrs
-    text = " ".join(words(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}"))
+    text = " ".join(dimensions.words(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}"))
     if variable.dtype.kind not in "fiu" or name in QUANTITIES or _OTHER_LENGTHS.search(text):
         return 0
-    named = named_as(name) == "level" or any(re.fullmatch("z|gdept", word) for word in words(name))
+    named = dimensions.named_as(name) == "level" or any(
+        re.fullmatch("z|gdept", word) for word in dimensions.words(name)
+    )
     scale = _scale_of(attrs.get("units"))
     if scale is None:
-        plain = named and re.search(r"dep|\bz", " ".join(words(name)))
+        plain = named and re.search(r"dep|\bz", " ".join(dimensions.words(name)))
         plain = plain or attrs.get("standard_name") == "depth"
         if not (plain and is_unstated(attrs.get("units"))):
             return 0
-        return int(variable.ndim > 1 or not is_counter(read_axis(variable)))
+        return int(variable.ndim > 1 or not dimensions.is_counter(read_axis(variable)))
     if not (named or scale == METRES_PER_DECIBAR or "depth" in text or roles(variable) & {"Z", "vertical"}):
         return 0
     return _EDGES if re.search("bottom|top|interface", text) else 3 if scale == METRES_PER_DECIBAR else 4
@@ -145,7 +143,7 @@ def sorting(values: NDArray[Any]) -> slice | Indices:
 
 def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Notes) -> Floats:
     """Return the levels in metres below the surface, and refuse those that cannot be depths."""
-    cure = f"Open the model's grid file with it, if that has the depths. {how_to_declare(dim, 'depth')}"
+    cure = f"Open the model's grid file with it, if that has the depths. {dimensions.how_to_declare(dim, 'depth')}"
     if levels not in ds.variables or ds.variables[levels].dtype.kind not in "fiu":
         raise InputError(f"The vertical dimension {dim!r} has no numbers for its depths. {cure}")
     variable = ds.variables[levels]
@@ -158,7 +156,7 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
             raise InputError(f"{levels!r} numbers its levels, and does not say how deep they are. {cure}")
         if np.abs(values).max() <= 1:
             raise InputError(f"{levels!r} holds shares of the water's depth, not depths. {cure}")
-    elif is_unstated(variable.attrs.get("units")) and 3 < values.size < 100 and is_counter(values):
+    elif is_unstated(variable.attrs.get("units")) and 3 < values.size < 100 and dimensions.is_counter(values):
         notes.warn(f"'depth' has no units and may only number its levels, but was read as metres. {cure}")
 
     values = values * metres_per_unit(levels, variable.attrs.get("units"), cure, notes)
@@ -172,7 +170,12 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
             f"{levels!r} reaches {values.max():g} m, deeper than any sea. "
             'If it is in centimetres, set its "units" attribute to "cm".'
         )
-    if levels != dim and "bottom" in words(levels) and values.min() > 0 and (np.diff(values) > 0).all():
+    if (
+        levels != dim
+        and "bottom" in dimensions.words(levels)
+        and values.min() > 0
+        and (np.diff(values) > 0).all()
+    ):
         notes.add(f"{levels!r} gives the bottoms of layers, whose middles are used.")
         values = values - np.diff(values, prepend=0) / 2
     return values

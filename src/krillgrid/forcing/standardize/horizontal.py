@@ -92,3 +92,8 @@ def _is(axis: str, name: Hashable, variable: xr.Variable) -> bool:
     return names_position(name, variable) == axis[:3] and not re.fullmatch(
         r"rad.*|k?m|(kilo)?met(er|re)s?", units
     )
+
+
+def find_positions(data: xr.Dataset | xr.DataArray) -> list[xr.DataArray]:
+    """Return those of the latitude and the longitude that the data have."""
+    return [found for axis in _NAMES if (found := _find(data, axis)) is not None]

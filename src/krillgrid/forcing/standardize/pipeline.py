@@ -10,17 +10,12 @@ import xarray as xr
 
 from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError, suggest
+from krillgrid.forcing.standardize import masks
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.conventions import LINKS
 from krillgrid.forcing.standardize.dates import with_origins
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.fill_values import Cleaner, cleaned, declared, without_fills
-from krillgrid.forcing.standardize.masks import (
-    with_open_water,
-    without_bad_values,
-    without_cavities,
-    without_dry_cells,
-)
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.plausibility import WARNED_OF, ValueWarner, warn_of_values
 from krillgrid.forcing.standardize.unchanged import is_unchanged
@@ -93,8 +88,8 @@ def settle_values(
     """Take the steps that need the axes, and warn of implausible values in the `sampled` fields."""
     warn_of_values(ds, sampled, notes)
     if "sea_ice" in fields:
-        ds = with_open_water(ds, renamed_ice, notes)
-    return without_cavities(ds) if "temperature" in fields else ds
+        ds = masks.with_open_water(ds, renamed_ice, notes)
+    return masks.without_cavities(ds) if "temperature" in fields else ds
 
 
 def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray:
@@ -259,8 +254,8 @@ def _canonical(
     warns_later = warn_on_read and quantity.name in WARNED_OF and not is_loaded(source)
     warner = ValueWarner(quantity.name, tuple(notes.lines)) if warns_later else None
     cleaner = Cleaner(quantity, conversion, declares, warner)
-    wet = without_dry_cells(ds, key, quantity.name, notes)
-    result = cleaned(without_bad_values(ds, key, wet, notes), cleaner)
+    wet = masks.without_dry_cells(ds, key, quantity.name, notes)
+    result = cleaned(masks.without_bad_values(ds, key, wet, notes), cleaner)
 
     kept: dict[Any, Any] = {key: value for key, value in result.attrs.items() if key not in _RANGES}
     links = {key: encoding[key] for key in LINKS if key in encoding}

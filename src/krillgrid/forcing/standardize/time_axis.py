@@ -163,11 +163,8 @@ def _is_climatology(dates: xr.Variable) -> bool:
     first, last = as_index(dates.values[[0, -1]])
     if "modulo" in dates.attrs:
         return bool(abs((last - first).days) < 366)
-    return bool(
-        first.year == last.year <= 1
-        and (dates.size in (4, 12) or dates.size >= 360)
-        and (last - first).days > 240
-    )
+    covers_year = (dates.size in (4, 12) or dates.size >= 360) and (last - first).days > 240
+    return bool(first.year == last.year <= 1 and covers_year)
 
 
 def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
