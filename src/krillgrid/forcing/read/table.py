@@ -91,7 +91,10 @@ def read_forcing_table(
     for name in COMPANIONS:
         own = table.find(name, [name])
         if own is not None and own not in fields.values():
-            ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
+            try:
+                ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
+            except InputError as error:
+                warn(f"The column {own!r} is left out, so a run takes {name} from elsewhere. {error}")
     read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *headings.PRESSURE, "day"])}
     if unread := [column for column in table.columns if column not in (*read, *columns.values())]:
         notes = Notes()

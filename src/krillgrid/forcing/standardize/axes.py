@@ -1,16 +1,20 @@
 """This module gives forcing the axes `time` or `month`, and `depth`. All other dimensions are cells."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
+from krillgrid.errors import InputError
 from krillgrid.forcing.standardize import depth_axis, time_axis
 from krillgrid.forcing.standardize.dates import find_time, holds_dates, is_time
 from krillgrid.forcing.standardize.dimensions import (
+    how_to_declare,
     is_cells,
     named_as,
     settle_other_dimensions,
+    surely_named,
     variables_along,
 )
 from krillgrid.forcing.standardize.notes import Notes
@@ -78,21 +82,52 @@ def _standardize_calendar(
     found = None if settled.intersection(["time", "month"], ds.variables[field].dims) else find_time(ds, dims)
     dated = found is not None and found[1] in ds.variables and holds_dates(ds.variables[found[1]])
     for dim in dims:
-        own, kind = ds.variables.get(dim), named_as(dim)
-        if (dated and found is not None and dim == found[0]) or kind in ("cells", "horizontal"):
+        if (dated and found is not None and dim == found[0]) or named_as(dim) in ("cells", "horizontal"):
             continue
-        if kind == "month" or (own is not None and _are_months(own)):
+        if surely_named(dim, "month"):
             return time_axis.standardize_months(ds, dim, notes)
-        whole_year = kind == "day" and strict and not dated and ds.sizes[dim] in (360, 365, 366)
-        if kind == "day of year" or whole_year:
+        if surely_named(dim, "day of year"):
             return time_axis.standardize_days_of_year(ds, dim, notes)
-        if own is not None and strict and not dated and (seasons := time_axis.season_months(own.values[:13])):
-            return time_axis.standardize_seasons(ds, dim, seasons, notes)
+        if dated or any(
+            is_steps(other) or surely_named(other, "month") for other in ds[field].dims if other != dim
+        ):
+            continue
+        # Under any other name, labels that do not fit a climatology are those of cells.
+        with suppress(InputError):
+            if (climatology := _as_climatology(ds, dim, notes, strict)) is not None:
+                return climatology
     if found is None or not (strict or dated):
         return ds
     name = f"time_{field}"
     target = name if "time" in settled or (found[0] == name and field in QUANTITIES) else "time"
     return time_axis.standardize_time(ds, *found, target, notes, stamps)
+
+
+def _as_climatology(ds: xr.Dataset, dim: Hashable, notes: Notes, strict: bool) -> xr.Dataset | None:
+    """Read a dimension as months, days of the year or seasons, if its name or its labels suggest that."""
+    own, kind = ds.variables.get(dim), named_as(dim)
+    if kind == "day of year" or (kind == "day" and strict and ds.sizes[dim] in (360, 365, 366)):
+        return time_axis.standardize_days_of_year(ds, dim, notes)
+    if kind == "month":
+        return time_axis.standardize_months(ds, dim, notes)
+    if own is None:
+        return None
+    if _are_months(own):
+        groups = time_axis.month_numbers(own.values)[:, None].tolist()
+    else:
+        groups = (time_axis.season_months(own.values[:13]) if strict else None) or [[]]
+    months = np.sort(np.concatenate(groups))
+    # No life could run on months that lie apart, such as January and July, so those are separate cases.
+    steps = np.diff(months, append=months[:1] + 12)
+    if not months.size or (steps == 0).any() or (steps > 1).sum() > 1:
+        return None
+    if len(groups) < 12:
+        notes.warn(
+            f"{dim!r} was read as the months of one year, by its labels. {how_to_declare(dim, 'cells')}"
+        )
+    if _are_months(own):
+        return time_axis.standardize_months(ds, dim, notes)
+    return time_axis.standardize_seasons(ds, dim, groups, notes)
 
 
 def _standardize_levels(

@@ -16,8 +16,16 @@ from krillgrid.arrays import Floats
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.conventions import bounds_of, roles
-from krillgrid.forcing.standardize.dimensions import how_to_declare, named_as, variables_along, words
+from krillgrid.forcing.standardize.dimensions import (
+    has_names,
+    how_to_declare,
+    named_as,
+    surely_named,
+    variables_along,
+    words,
+)
 from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.model_calendar import time_axis
 
 _CALENDARS = {
     "360": "360_day", "360_days": "360_day", "thirty_day_months": "360_day", "365": "noleap",
@@ -60,8 +68,11 @@ def find_time(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hasha
     dims = sorted((d for d in dims if not str(d).endswith("_cell")), key=lambda d: named_as(d) != "time")
     for dim in dims:
         own = ds.variables.get(dim)
-        labels = own is not None and own.dtype.kind in "US" and named_as(dim) == "cells"
-        if own is not None and not labels and holds_dates(own):
+        if own is None or not holds_dates(own):
+            continue
+        if not isinstance(own.values[0] if own.size else None, str | bytes) or surely_named(dim, "time"):
+            return dim, dim
+        if named_as(dim) != "cells" and "month" not in dims and is_record(own):
             return dim, dim
     for dim in (dim for dim in dims if named_as(dim) not in ("cells", "horizontal", "level")):
         # NEMO's own coordinate may be a mere counter, with the dates beside it.
@@ -70,13 +81,39 @@ def find_time(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hasha
             dated if len(dated) == 1 else []
         )
         if dated:
-            return dim, min(dated, key=lambda name: _preference(name, ds.variables[name]))
+            name = min(dated, key=lambda name: _preference(name, ds.variables[name]))
+            steps = named_as(dim) == "time" or str(dim).lower() in ("obs", "index")
+            sure = surely_named(dim, "time") or (steps and is_time(name, ds.variables[name]))
+            if sure or ("month" not in dims and is_record(ds.variables[name])):
+                return dim, name
     for dim in dims:
         own = ds.variables.get(dim)
         single = ds.sizes[dim] == 1 and "time" not in words(dim)
-        if (named_as(dim) == "time" and not single) or (own is not None and "T" in roles(own)):
+        named = surely_named(dim, "time") and not single and (dim == "time" or not has_names(own))
+        monthly = named_as(dim) == "time" and "month" not in dims and counts_months(own)
+        if named or monthly or (own is not None and "T" in roles(own)):
             return dim, dim
     return None
+
+
+def is_record(variable: xr.Variable) -> bool:
+    """Tell whether dates are the steps of one record, and do not only label separate cases."""
+    try:
+        dates = np.sort(decode(read_axis(variable), variable.attrs, "time"))
+        if pd.isna(dates).any() or np.unique(dates).size < dates.size:
+            return False
+        # Steps within a day are a record all the same, and a run says how to average them.
+        time_axis(xr.DataArray(coords={"time": as_index(dates).floor("D").unique()}, dims=["time"]))
+    except InputError:
+        return False
+    return True
+
+
+def without_time_zones(ds: xr.Dataset) -> xr.Dataset:
+    """Drop time zones and keep the time on the clock, so that every step stays in its day and month."""
+    zoned = {name: v for name, v in ds.variables.items() if isinstance(v.dtype, pd.DatetimeTZDtype)}
+    plain = {name: (v.dims, pd.DatetimeIndex(v.data).tz_localize(None), v.attrs) for name, v in zoned.items()}
+    return ds.assign(plain) if plain else ds
 
 
 def _preference(name: Hashable, variable: xr.Variable) -> tuple[bool, ...]:
@@ -285,3 +322,12 @@ def span_of(dates: NDArray[Any], days: float) -> Any:
     """Return a number of days in the type that can be added to these dates."""
     span = timedelta(days=days)
     return np.timedelta64(span) if dates.dtype.kind == "M" else span
+
+
+def counts_months(variable: xr.Variable | None) -> bool:
+    """Tell whether a time axis without dates numbers the twelve months."""
+    if variable is None or variable.size != 12 or variable.dtype.kind not in "fiu" or holds_dates(variable):
+        return False
+    in_months = str(variable.attrs.get("units", "")).lower().startswith("month")
+    first = np.floor(variable.values) - np.arange(12)
+    return bool((first == 1).all() or (in_months and (first == 0).all()))

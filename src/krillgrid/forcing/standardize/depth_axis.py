@@ -64,12 +64,29 @@ def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
             ds, dim
         ):
             return True
-    if dimensions.named_as(dim) != "level":
+    if dimensions.named_as(dim) != "level" or (dimensions.has_names(own) and dim != "depth"):
         return False
-    # A letter may stand for anything, such as the values of a parameter.
-    if dim == "k" and own is not None and own.dtype.kind == "f" and (read_axis(own) % 1).any():
-        return _scale_of(own.attrs.get("units")) is not None
-    return True
+    if dimensions.surely_named(dim, "level"):
+        return True
+    # An everyday name, such as k, may stand for anything. It needs depths of its own or beside it.
+    if any(depth_rank(name, v) for name, v in ds.variables.items() if dim in v.dims and name != dim):
+        return True
+    if own is None or own.dtype.kind not in "fiu" or not own.size:
+        return ds.sizes[dim] == 1
+    if not is_unstated(own.attrs.get("units")):
+        return any(linear_conversion(str(own.attrs["units"]), to) for to in ("m", "dbar")) or bool(
+            depth_rank(dim, own)
+        )
+    values = np.sort(np.abs(read_axis(own)))
+    one_sign = read_axis(own).min() >= 0 or read_axis(own).max() <= 0
+    spaced = (
+        (np.diff(values) > 0).all()
+        and not (np.diff(values) == 1).all()
+        and not (dim == "k" and (values % 1).any())
+    )
+    return own.size == 1 or bool(
+        one_sign and spaced and values[0] <= 500 and 10 <= values[-1] <= _DEEPEST_SEA
+    )
 
 
 def _share_a_position(ds: xr.Dataset, dim: Hashable) -> bool:
@@ -152,9 +169,12 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
         raise InputError(f"{levels!r} has missing or repeated depths: {values.tolist()}. {cure}")
     if is_unstated(variable.attrs.get("units")) and levels != "depth" and values.size > 1:
         text = f"{variable.attrs.get('long_name')} {variable.attrs.get('standard_name')}".lower()
-        if (np.diff(np.sort(values)) == 1).all() or re.search("index|number", text):
+        # Casts are binned by the metre, so steps of 1 number the levels only under a name that says so.
+        measured = bool(re.fullmatch(r"z|depth.*|pres(sure)?|altitude", str(levels).lower()))
+        counted = (np.diff(np.sort(values)) == 1).all() and not (values % 1).any()
+        if (counted and (dimensions.is_counter(values) or not measured)) or re.search("index|number", text):
             raise InputError(f"{levels!r} numbers its levels, and does not say how deep they are. {cure}")
-        if np.abs(values).max() <= 1:
+        if np.abs(values).max() <= 1 and not str(levels).lower().startswith("depth"):
             raise InputError(f"{levels!r} holds shares of the water's depth, not depths. {cure}")
     elif is_unstated(variable.attrs.get("units")) and 3 < values.size < 100 and dimensions.is_counter(values):
         notes.warn(f"'depth' has no units and may only number its levels, but was read as metres. {cure}")
@@ -189,7 +209,10 @@ def _scale_of(units: object) -> float | None:
 def metres_per_unit(name: Hashable, units: object, cure: str, notes: Notes) -> float:
     if is_unstated(units):
         if name != "depth":
-            notes.warn(f'{name!r} has no units: assumed metres. To state them, set its "units" attribute.')
+            notes.warn(
+                f'{name!r} has no units: assumed metres. To state them, set its "units" attribute. '
+                f"If it holds separate cases and not depths, rename it to '{name}_cell'."
+            )
         return 1.0
     scale = _scale_of(units)
     if scale is None:

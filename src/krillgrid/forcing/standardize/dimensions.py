@@ -51,6 +51,16 @@ _BLANK = re.compile(r"n|n?[dhls]|(phony|unnamed|fake)?dim|index|axis|bin|sensor|
 _VAGUE = re.compile(rf"{_BLANK.pattern}|[a-z]{{0,3}}|observation|sample|iter|unlimited")
 _DEPTH_LABEL = re.compile(r".*depth=[\d.]+|(\D*[ _])?-?\d+(\.\d+)?[ _]?(m|dbar)")
 _DATE_LABEL = re.compile(r"\D*(1[89]|2[0-3])\d\d[-._/]?(0[1-9]|1[0-2])([-._/]?[0-3]\d)?(\D.*)?")
+# Only these names surely mean an axis. Others, such as "step" and "k", are everyday names for a sweep too.
+_SURE_NAMES = {
+    "time": r"n?time\w*|\w+_time|t|tdim|dates?|datetime",
+    "month": r"months?|mon",
+    "day of year": r"dayofyear|day_of_year|doy",
+    "level": r"(?!(n?k[a-z]?|z[z\d]|heights?|sig|deps?|dz|lay|vert(ical)?)[\d_]*$).*",
+}
+_LENGTH_UNITS = r"c?m|met(er|re)s?|ft|feet|fathoms?"
+_LEVEL_UNITS = r"levels?|layers?|[km]?pa|(d|deci)?bars?"
+_LEVEL_STANDARD_NAMES = re.compile(r"sea_water_(pressure|.*density|sigma)")
 _TIME_KINDS = ("month", "day of year", "day", "year", "season", "time")
 
 
@@ -78,6 +88,19 @@ def named_as(name: Hashable) -> str | None:
             if re.fullmatch(rf"n?({pattern})s?", part):
                 return kind
     return "level" if parts[0] in ("z", "lev", "level", "vertical") else None
+
+
+def surely_named(dim: Hashable, kind: str) -> bool:
+    """Tell whether a name can only mean an axis of this kind."""
+    return named_as(dim) == kind and bool(re.fullmatch(_SURE_NAMES[kind], str(dim).lower()))
+
+
+def has_names(labels: xr.Variable | None) -> bool:
+    """Tell whether labels are words that spell neither dates nor depths, as those of cases are."""
+    if labels is None or labels.dtype.kind not in "OUS" or not labels.size:
+        return False
+    texts = [str(label) for label in labels.values]
+    return not any(_DATE_LABEL.fullmatch(t) or _DEPTH_LABEL.fullmatch(t) or t[:1].isdigit() for t in texts)
 
 
 def variables_along(ds: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.Variable]:
@@ -125,41 +148,57 @@ def how_to_declare(dim: Hashable, likely: str = "") -> str:
 
 
 def settle_other_dimensions(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
-    """Refuse to take for cells a dimension that looks like time or depth, and warn of one that may be."""
+    """Refuse a dimension that is surely not cells, and warn of one that may be time or depth.
+
+    A name or the look of labels is never enough to refuse, since a user's sweep may have any.
+    """
     variable = ds.variables[field]
     others = cells_of(variable)
     lacks = {"time": not any(map(is_steps, variable.dims)), "depth": "depth" not in variable.dims}
     for dim in others:
-        size, kind, own, name = variable.sizes[dim], named_as(dim), ds.variables.get(dim), "".join(words(dim))
-        if size == 1 or kind in ("cells", "horizontal"):
+        size, own, name = variable.sizes[dim], ds.variables.get(dim), "".join(words(dim))
+        stacked = isinstance(ds.indexes.get(dim), pd.MultiIndex)
+        if size == 1 or named_as(dim) in ("cells", "horizontal") or stacked or has_names(own):
             continue
-        if kind == "band":
+        subject, could_be = f"The dimension {dim!r} of the {field}", [axis for axis in lacks if lacks[axis]]
+        numbered = own is None or is_counter(read_axis(own))
+        placed = _is_placed(ds, [other for other in others if other != dim])
+        long, vague = lacks["time"] and size >= 12, bool(_VAGUE.fullmatch(name))
+        is_raster = "spatial_ref" in ds.variables or {"x", "y"} <= set(others) or (placed and long)
+        if named_as(dim) == "band" and numbered and lacks["time"] and is_raster:
             raise InputError(
                 f"The {field} has {size} raster bands, as a GeoTIFF does, and they are not described by "
                 f"dates or months. {how_to_declare(dim, 'time')}"
             )
-        vague = bool(_VAGUE.fullmatch(name))
-        if likely := _likely_axis(ds, dim, others, vague, lacks):
+        tracked = any(word.startswith(("traj", "particle")) for other in others for word in words(other))
+        if lacks["time"] and name == "obs" and tracked:
             raise InputError(
-                f"The dimension {dim!r} of the {field} looks like {likely}, but does not say enough to be "
-                f"read as that. {how_to_declare(dim, likely)}"
+                f"{subject} counts steps of tracks, without dates. {how_to_declare(dim, 'time')}"
             )
-        could_be = [axis for axis in lacks if lacks[axis]]
-        if not could_be or is_cells(ds, dim) or (own is not None and not is_counter(read_axis(own))):
-            continue
-        unclear = (
-            f"The dimension {dim!r} of the {field} is only numbered, and could be {' or '.join(could_be)}"
-        )
-        cure = how_to_declare(dim, could_be[0])
-        long = lacks["time"] and size >= 12
-        suspect = bool(_BLANK.fullmatch(name)) or (vague and long)
-        placed = _is_placed(ds, [other for other in others if other != dim])
-        if suspect and placed:
-            raise InputError(f"{unclear}. {cure}")
-        # A user who sweeps over a dimension of their own labels it, and names the variable as we do.
-        unlabelled = placed and (long or (own is None and name != "sample"))
-        if SOURCE_NAME in variable.attrs or unlabelled or (suspect and len(name) > 1 and long):
-            notes.warn(f"{unclear}, but was taken for cells. {cure}")
+        if lacks["depth"] and own is not None and _states_levels(own):
+            raise InputError(f"{subject} holds levels, but not their depths. {how_to_declare(dim, 'depth')}")
+        if likely := _likely_axis(ds, dim, others, vague, lacks):
+            notes.warn(
+                f"{subject} looks like {likely}, but was taken for cells. {how_to_declare(dim, likely)}"
+            )
+        elif could_be and numbered and not is_cells(ds, dim):
+            blank = bool(_BLANK.fullmatch(name))
+            # A user who sweeps over a dimension of their own labels it, and names the variable as we do.
+            unlabelled = placed and (long or blank or (own is None and name != "sample"))
+            if SOURCE_NAME in variable.attrs or unlabelled or ((blank or vague) and len(name) > 1 and long):
+                notes.warn(
+                    f"{subject} is only numbered, and could be {' or '.join(could_be)}, but was taken for "
+                    f"cells. {how_to_declare(dim, could_be[0])}"
+                )
+
+
+def _states_levels(labels: xr.Variable) -> bool:
+    """Tell whether attributes declare labels to be levels, or the pressure or density of sea water."""
+    units = str(labels.attrs.get("units", "")).strip().lower()
+    if re.fullmatch(r"kg ?(m\^?-3|/ ?m\^?3)", units) and labels.dtype.kind in "fiu":
+        return bool(read_axis(labels).min() > 20)  # Chlorophyll has these units too.
+    stated = str(labels.attrs.get("standard_name"))
+    return bool(re.fullmatch(_LEVEL_UNITS, units) or _LEVEL_STANDARD_NAMES.search(stated))
 
 
 def _likely_axis(
@@ -167,54 +206,34 @@ def _likely_axis(
 ) -> str | None:
     """Return the axis that a dimension resembles, by its name, the variables along it or its labels."""
     kind, own = named_as(dim), ds.variables.get(dim)
-    # Beside dates, years and seasons are those of separate runs.
+    # Beside a time axis, years and seasons are those of separate runs.
     if kind in _TIME_KINDS and (lacks["time"] or kind not in ("year", "season")):
         return "time"
     beside = {
         named_as(name) for name, v in ds.variables.items() if dim in v.dims and set(v.dims) <= set(cells)
     }
-    tracked = vague and any(word.startswith(("traj", "particle")) for other in cells for word in words(other))
-    if lacks["time"] and (tracked or (kind is None and beside & set(_TIME_KINDS))):
+    if lacks["time"] and kind is None and beside & set(_TIME_KINDS):
         return "time"
     if is_cells(ds, dim):
         return None
-    if own is not None and own.dtype.kind in "OUSb":
-        for axis, pattern in (("time", _DATE_LABEL), ("depth", _DEPTH_LABEL)):
-            if lacks[axis] and all(pattern.fullmatch(str(label)) for label in own.values):
-                return axis
-        return None
-    return "depth" if lacks["depth"] and "level" in beside else _look_of(own, vague, lacks)
+    if lacks["depth"] and "level" in {kind, *beside}:
+        return "depth"
+    return None if own is None else _look_of(own, vague, lacks)
 
 
-def _is_placed(ds: xr.Dataset, dims: list[Hashable]) -> bool:
-    """Tell whether the data have their place without the dimension in question."""
-    return any(named_as(dim) == "horizontal" or has_positions(ds, dim) for dim in dims)
-
-
-# Levels may also be those of pressure or of density.
-_VERTICAL_UNITS = (
-    r"c?m|met(er|re)s?|ft|feet|fathoms?|levels?|layers?|[km]?pa|(d|deci)?bars?|kg ?(m\^?-3|/ ?m\^?3)"
-)
-_VERTICAL_NAMES = re.compile(r"sea_water_(pressure|.*density|sigma)")
-
-
-def _look_of(labels: xr.Variable | None, vague: bool, lacks: Mapping[str, bool]) -> str | None:
-    """ "time" or "depth", if the labels of a dimension resemble an axis that the forcing lacks."""
-    if labels is None:
-        return None
+def _look_of(labels: xr.Variable, vague: bool, lacks: Mapping[str, bool]) -> str | None:
+    """Return "time" or "depth" if the labels of a dimension resemble an axis that the forcing lacks."""
+    values = read_axis(labels)
+    for axis, pattern in (("time", _DATE_LABEL), ("depth", _DEPTH_LABEL)):
+        if values.dtype.kind in "OUS" and lacks[axis] and all(pattern.fullmatch(str(v)) for v in values):
+            return axis
     units = str(labels.attrs.get("units", "")).strip().lower()
     described = {named_as(word) for word in words(labels.attrs.get("long_name", "")) if len(word) > 2}
-    if lacks["time"] and (
-        labels.dtype.kind == "m"
-        or re.fullmatch(r"(second|minute|hour|day|week|month|year)s?", units)
-        or ("cells" not in described and described & set(_TIME_KINDS))
-    ):
+    spans = labels.dtype.kind == "m" or re.fullmatch(r"(second|minute|hour|day|week|month|year)s?", units)
+    if lacks["time"] and (spans or ("cells" not in described and described & set(_TIME_KINDS))):
         return "time"
-    if lacks["depth"] and (
-        re.fullmatch(_VERTICAL_UNITS, units) or _VERTICAL_NAMES.search(str(labels.attrs.get("standard_name")))
-    ):
+    if lacks["depth"] and re.fullmatch(_LENGTH_UNITS, units):
         return "depth"
-    values = read_axis(labels)
     if values.dtype.kind not in "fiu" or values.size < 3 or is_counter(values) or units not in ("", "1"):
         return None
     sizes = np.abs(values.astype(float))
@@ -228,6 +247,11 @@ def _look_of(labels: xr.Variable | None, vague: bool, lacks: Mapping[str, bool])
     if lacks["depth"] and low <= 50 <= high <= 11_000 and (vague or widening or values.max() <= 0):
         return "depth"
     return None
+
+
+def _is_placed(ds: xr.Dataset, dims: list[Hashable]) -> bool:
+    """Tell whether the data have their place without the dimension in question."""
+    return any(named_as(dim) == "horizontal" or has_positions(ds, dim) for dim in dims)
 
 
 def declare(ds: xr.Dataset, dim: Hashable, meaning: Any) -> xr.Dataset:

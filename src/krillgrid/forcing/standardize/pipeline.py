@@ -13,7 +13,7 @@ from krillgrid.errors import InputError, suggest
 from krillgrid.forcing.standardize import masks
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.conventions import LINKS
-from krillgrid.forcing.standardize.dates import with_origins
+from krillgrid.forcing.standardize.dates import with_origins, without_time_zones
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.fill_values import Cleaner, cleaned, declared, without_fills
 from krillgrid.forcing.standardize.notes import Notes
@@ -120,7 +120,7 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
 
 def decoded(ds: xr.Dataset) -> xr.Dataset:
     """Return a shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
-    ds = ds.copy()
+    ds = without_time_zones(ds).copy()
     if any(_UNDECODED.intersection(variable.attrs) for variable in ds.variables.values()):
         for variable in ds.variables.values():
             variable.encoding = {k: v for k, v in variable.encoding.items() if k not in variable.attrs}
@@ -288,7 +288,9 @@ def _without_encoding(ds: xr.Dataset) -> xr.Dataset:
     for variable in ds.variables.values():
         if variable.encoding:
             links = {key: variable.encoding[key] for key in LINKS if key in variable.encoding}
-            variable.attrs = {**links, **variable.attrs}
+            # A range in packed numbers would be misread once the packing is forgotten.
+            spent = _RANGES[:3] if {"scale_factor", "add_offset"} & variable.encoding.keys() else ()
+            variable.attrs = {**links, **{k: v for k, v in variable.attrs.items() if k not in spent}}
             variable.encoding = {}
     ds.encoding = {}
     return ds

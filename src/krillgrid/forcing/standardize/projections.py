@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.chunks.lazy import read_axis
-from krillgrid.errors import InputError, import_extra
+from krillgrid.errors import import_extra
 from krillgrid.forcing.standardize.conventions import bounds_of, grid_mapping_of, roles
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position, names_position
 from krillgrid.forcing.standardize.notes import Notes
@@ -35,8 +35,7 @@ def with_positions(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
         if (crs := _crs(attrs, mapping, notes)) is None:
             return ds
         if crs.is_projected or crs.is_derived:
-            notes.add(f"The positions were worked out from the grid mapping {mapping!r}.")
-            return _unprojected(ds, crs, x, y)
+            return _unprojected(ds, crs, mapping, x, y, notes)
     degrees = {x: POSITION_ATTRS["lon"], y: POSITION_ATTRS["lat"]}
     return ds.assign_coords({dim: (dim, ds[dim].values, attrs) for dim, attrs in degrees.items()})
 
@@ -66,7 +65,9 @@ def _crs(attrs: dict[Any, Any], mapping: Hashable, notes: Notes) -> Any:
         return None
 
 
-def _unprojected(ds: xr.Dataset, crs: Any, x: Hashable, y: Hashable) -> xr.Dataset:
+def _unprojected(
+    ds: xr.Dataset, crs: Any, mapping: Hashable, x: Hashable, y: Hashable, notes: Notes
+) -> xr.Dataset:
     """Add the latitude and longitude of each cell of a projected grid."""
     axes = []
     for dim in (x, y):
@@ -74,9 +75,11 @@ def _unprojected(ds: xr.Dataset, crs: Any, x: Hashable, y: Hashable) -> xr.Datas
         if crs.is_projected and not is_unstated(units):
             conversion = linear_conversion(str(units).lower(), "m")
             if conversion is None:
-                raise InputError(f"{dim!r} has the units {units!r}, but a map projection needs a length.")
+                notes.warn(f"The cells have no positions, as {dim!r} has the units {units!r}, not a length.")
+                return ds
             scale = conversion.scale / crs.axis_info[0].unit_conversion_factor
         axes.append(ds.variables[dim].values.astype(np.float64) * scale)
+    notes.add(f"The positions were worked out from the grid mapping {mapping!r}.")
     globe = crs.geodetic_crs if crs.is_projected else crs.source_crs
     transformer = import_extra("pyproj", "raster").Transformer.from_crs(crs, globe, always_xy=True)
     positions = zip(("lon", "lat"), transformer.transform(*np.meshgrid(*axes)), strict=True)

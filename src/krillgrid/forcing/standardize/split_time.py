@@ -1,6 +1,7 @@
 """This module joins time that is spread over two dimensions or several numbers, such as years by days."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -13,8 +14,8 @@ from krillgrid.arrays import Integers
 from krillgrid.chunks.lazy import is_loaded, read_axis
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.conventions import roles
-from krillgrid.forcing.standardize.dates import decode, holds_dates, is_time
-from krillgrid.forcing.standardize.dimensions import is_counter, named_as, variables_along
+from krillgrid.forcing.standardize.dates import decode, holds_dates, is_record, is_time
+from krillgrid.forcing.standardize.dimensions import how_to_declare, is_counter, named_as, variables_along
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.time_axis import month_numbers
 
@@ -29,20 +30,44 @@ def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
     for name, variable in ds.variables.items():
         timed = named_as(name) == "time" or "time" in roles(variable)
         if variable.ndim > 1 and set(variable.dims) <= set(dims) and timed and holds_dates(variable):
-            return _from_table_of_dates(ds, name, notes)
+            # The date of each pixel or member says nothing of steps.
+            if not all(named_as(dim) in ("cells", "horizontal", "casts") for dim in variable.dims):
+                return _from_table_of_dates(ds, name, notes)
+    # Numbers that make no record only label separate cases.
+    with suppress(InputError):
+        return _from_parts(ds, dims, notes)
+    return ds
+
+
+def _from_parts(ds: xr.Dataset, dims: tuple[Hashable, ...], notes: Notes) -> xr.Dataset:
+    """Make a time axis from years, months and days, be they dimensions or variables along one."""
     parts = {named_as(dim): dim for dim in dims if named_as(dim) in _PARTS}
     if ("year" in parts and len(parts) > 1) or parts.keys() == {"month", "day"}:
         folded = [parts[part] for part in _PARTS if part in parts]
-        grids = np.meshgrid(*(_numbers(ds, dim, named_as(dim)) for dim in folded), indexing="ij")
-        numbers = {str(named_as(dim)): grid.ravel() for dim, grid in zip(folded, grids, strict=True)}
-        return _flattened(ds, folded, _dates(numbers), notes, climatology="year" not in parts)
+        labels = [_numbers(ds, dim, named_as(dim)) for dim in folded]
+        if "year" in parts and not _follow_on(labels[0]):
+            return ds
+        grids = np.meshgrid(*labels, indexing="ij")
+        dates = _dates({str(named_as(dim)): grid.ravel() for dim, grid in zip(folded, grids, strict=True)})
+        if "year" in parts and "day" not in parts:
+            notes.warn(
+                f"The years along {folded[0]!r} were joined into one record. {how_to_declare(folded[0], 'cells')}"
+            )
+        return _flattened(ds, folded, dates, notes, climatology="year" not in parts)
     for dim in (dim for dim in dims if named_as(dim) not in ("cells", "horizontal")):
         beside = variables_along(ds, dim)
         columns = {str(named_as(name)): name for name in beside if named_as(name) in _PARTS}
         if "year" in columns and len(columns) > 1 and not any(is_time(*item) for item in beside.items()):
-            numbers = {part: _numbers(ds, name, part) for part, name in columns.items()}
-            return _flattened(ds.drop_vars(columns.values()), [dim], _dates(numbers), notes)
+            dates = _dates({part: _numbers(ds, name, part) for part, name in columns.items()})
+            if is_record(xr.Variable("step", np.array(list(dates[~pd.isna(dates)])))):
+                return _flattened(ds.drop_vars(columns.values()), [dim], dates, notes)
     return ds
+
+
+def _follow_on(years: Integers) -> bool:
+    """Tell whether years make one record. Otherwise each has a climatology, as 2020, 2050 and 2100 would."""
+    steps = np.diff(np.sort(years))
+    return bool(steps.size and steps.min() == 1 and np.mean(steps == 1) >= 0.5)
 
 
 def _numbers(ds: xr.Dataset, name: Hashable, part: str | None) -> Integers:

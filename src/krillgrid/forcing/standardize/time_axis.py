@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import is_loaded, read_axis
 from krillgrid.errors import InputError
-from krillgrid.forcing.standardize.dates import as_index, holds_dates, read_dates
+from krillgrid.forcing.standardize.dates import as_index, counts_months, read_dates
 from krillgrid.forcing.standardize.depth_axis import sorting
-from krillgrid.forcing.standardize.dimensions import how_to_declare
+from krillgrid.forcing.standardize.dimensions import how_to_declare, surely_named
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.time_stamps import stamped_at_start
 
@@ -50,8 +50,11 @@ def standardize_time(
         )
     if ds.sizes[dim] == 0:
         raise InputError(f"The time axis {dim!r} is empty. Check the period that you selected.")
-    if _counts_months(ds, name):
-        notes.add(f"{dim!r} counts the 12 months, and was read as a climatology.")
+    if counts_months(ds.variables.get(name)):
+        if surely_named(dim, "time") or ds.variables[name].attrs:
+            notes.add(f"{dim!r} counts the 12 months, and was read as a climatology.")
+        else:
+            notes.warn(f"{dim!r} counts from 1 to 12, and was read as months. {how_to_declare(dim, 'cells')}")
         return _to_month(ds, dim, np.arange(1, 13))
     ds = with_dates(ds, dim, name, notes)
     if _is_climatology(ds.variables[dim]):
@@ -143,16 +146,6 @@ def standardize_days_of_year(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.
         return _monthly_means(ds, dim, days // 30 + 1, notes)
     months = as_index(np.datetime64("2001-01-01", "s") + days.astype("timedelta64[D]")).month
     return _monthly_means(ds, dim, np.asarray(months), notes)
-
-
-def _counts_months(ds: xr.Dataset, name: Hashable) -> bool:
-    """Tell whether a time axis without dates numbers the twelve months."""
-    variable = ds.variables.get(name)
-    if variable is None or variable.size != 12 or variable.dtype.kind not in "fiu" or holds_dates(variable):
-        return False
-    in_months = str(variable.attrs.get("units", "")).lower().startswith("month")
-    first = np.floor(variable.values) - np.arange(12)
-    return bool((first == 1).all() or (in_months and (first == 0).all()))
 
 
 def _is_climatology(dates: xr.Variable) -> bool:

@@ -84,10 +84,11 @@ def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bo
     try:
         conversion = _parse(quantity, quantity.name, str(units))
     except InputError:
+        # A rate that was worked out by division, such as 1.7 / secchi_depth, has its divisor's units.
+        divided = _in_model_calendar(f"1/({_plain(str(units))})", quantity.units) is not None
         spellings = (spelling for forcing in QUANTITIES.values() for spelling in forcing.spellings)
-        if not (
-            may_be_inherited and any(re.fullmatch(spelling, _squeeze(str(units))) for spelling in spellings)
-        ):
+        of_forcing = any(re.fullmatch(spelling, _squeeze(str(units))) for spelling in spellings)
+        if not (may_be_inherited and (of_forcing or divided)):
             raise
         warn(
             f"{quantity.name} has the units {units!r}, which look handed on from the forcing, and is taken "
