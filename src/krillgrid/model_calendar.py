@@ -96,7 +96,7 @@ class TimeAxis:
     def middle_days(self, *, later: bool = False) -> Integers:
         """Return the middle day of each step. Of two middle days, it is the earlier unless `later` is set."""
         # 29 February has a step of no days, and counts as 1 March.
-        return np.maximum((self.start + self.stop - (0 if later else 1)) // 2, self.start)
+        return np.asarray(np.maximum((self.start + self.stop - (0 if later else 1)) // 2, self.start))
 
     def steps_on(self, days: Integers) -> Integers:
         """Return the step that holds on each day, or −1."""

@@ -58,7 +58,8 @@ def joined(
     lengths = lengths or [like.shape[axis]]
     shape = (*like.shape[:axis], max(lengths), *like.shape[axis + 1 :])
     chunk = like.encoding.get("chunksizes") or (*[1] * (like.ndim - 1), max(1, like.shape[-1]))
-    readers = [partial(_read_windows, source, name, shape, like.dtype, chunk) for source in files or [like]]
+    sources: Sequence[Any] = [like] if files is None else files
+    readers = [partial(_read_windows, source, name, shape, like.dtype, chunk) for source in sources]
     encoding = {**like.encoding, "joined_lengths": {like.dims[axis]: tuple(lengths)}}
     return xr.Variable(like.dims, end_to_end(readers, shape, like.dtype, axis, lengths), like.attrs, encoding)
 

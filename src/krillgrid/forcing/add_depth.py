@@ -12,7 +12,7 @@ from krillgrid.datasets import southern_ocean
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
 from krillgrid.forcing.grid.geometry import Grid, find_grid, unit_vectors
-from krillgrid.forcing.grid.labels import label_positions
+from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import standardize
@@ -85,7 +85,7 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
     notes = Notes(ds.attrs)
     notes.add(comment)
     ds = _without_depth(ds).drop_vars("temperature").assign_coords(depth=depth.variable)
-    return ds.assign(temperature=xr.DataArray(temperature, surface.coords)).assign_attrs(notes.attrs)
+    return assigned(ds, {"temperature": xr.DataArray(temperature, surface.coords)}).assign_attrs(notes.attrs)
 
 
 def _surface(ds: xr.Dataset) -> xr.DataArray:

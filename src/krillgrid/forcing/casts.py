@@ -10,6 +10,7 @@ from krillgrid.arrays import Floats
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.regions import LATITUDE_ATTRS
 from krillgrid.forcing.grid.shapes import as_regions
+from krillgrid.forcing.standardize.dates import without_time_zones
 from krillgrid.forcing.standardize.depth_axis import DEPTH_ATTRS
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import TEMPERATURE
@@ -57,7 +58,7 @@ def monthly_layer_means(
         raise InputError(
             f"thickness ({thickness}) must be above 0 and at most max_depth ({max_depth}), in metres."
         )
-    shapes = as_regions(regions, label)
+    profiles, shapes = without_time_zones(profiles), as_regions(regions, label)
     lon, lat = profiles["lon"].values, profiles["lat"].values
     inside = np.array([shape.contains(lon, lat) for shape in shapes.values()])
     if not inside.any():

@@ -1,5 +1,6 @@
 """The delta method makes future forcing by laying a climate model's change on observations."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -11,9 +12,10 @@ from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
 from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.grid.geometry import extent_text, find_grid
-from krillgrid.forcing.grid.labels import label_positions
+from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
 from krillgrid.forcing.grid.matching import is_same_grid, moved_to_cells, placed
+from krillgrid.forcing.memory_limit import within_memory
 from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
@@ -89,11 +91,13 @@ def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset
                 notes.add(f"The {name} stays as observed: the climate model has none.")
             continue
         periods = _alike(*(placed(ds, name) for ds in (before, after)))
-        means = [
-            _on_observed(_monthly_means(field, label, observed[name]), observed, notes)
-            for field, label in zip(periods, ("past", "future"), strict=True)
-        ]
-        result[name] = _changed(observed[name], *means)
+        cure = "Chunk the ocean and the model, as in ocean.chunk(), and write the result with kg.save."
+        with within_memory(_bytes_needed(observed[name], *periods), f"Changing the {name}", cure):
+            means = [
+                _on_observed(_monthly_means(field, label, observed[name]), observed, notes)
+                for field, label in zip(periods, ("past", "future"), strict=True)
+            ]
+            result = assigned(result, {name: _changed(observed[name], *means)})
         notes.add(f"The {name} has a climate model's change from {' to '.join(map(_period, periods))}.")
     if "chlorophyll" in has & had and "food" in observed:
         notes.warn(
@@ -101,6 +105,21 @@ def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset
             "Pass food='chlorophyll', or change it with kg.scenarios(food_change=...)."
         )
     return result.assign_attrs({**stamp(), **notes.attrs})
+
+
+def _bytes_needed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -> float:
+    """Estimate the memory for what is computed at once: the model's months on our cells, and the result."""
+    if past.chunks is not None and future.chunks is not None:
+        return 0.0
+    grid, axis = find_grid(future), time_axis(observed)
+    own = {*observed.dims, *(grid.dims if grid else ()), "depth", time_axis(past).dim, time_axis(future).dim}
+    members = math.prod(size for dim, size in {**past.sizes, **future.sizes}.items() if dim not in own)
+    months = 1 if time_axis(future).dim is None else 12
+    steps = months if axis.dim is None else axis.start.size
+    lazy = any(field.chunks is not None for field in (observed, past, future))
+    cells = observed.size / axis.start.size
+    # Each value passes through about three arrays of double precision.
+    return 24.0 * members * ((months * cells if grid and grid.dims else 0) + (0 if lazy else steps * cells))
 
 
 def _standardized(data: Labelled, label: str) -> xr.Dataset:
@@ -261,7 +280,7 @@ def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -
         dask_gufunc_kwargs={"meta": np.empty((0,) * len(dims), float_type(field.dtype))},
     ).transpose(*dims)
     result.attrs = {key: value for key, value in observed.attrs.items() if key != "actual_range"}
-    return xr.DataArray(result, {**coords, **observed.coords.variables})
+    return xr.DataArray(result, observed.coords).assign_coords(coords)
 
 
 def _lay_on(observed: NDArray[Any], month: NDArray[Any], by_month: NDArray[Any], name: str) -> NDArray[Any]:

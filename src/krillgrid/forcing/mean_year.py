@@ -7,6 +7,7 @@ import xarray as xr
 
 from krillgrid.chunks.sizes import in_records
 from krillgrid.errors import InputError, warn
+from krillgrid.forcing.grid.labels import assigned
 from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.model_calendar import shared_span, spans_text, time_axis
@@ -31,7 +32,7 @@ def mean_year(ds: xr.Dataset) -> xr.Dataset:
     12
     """
     ds = standardize(ds)
-    return undated_part(ds).assign(monthly_means(ds.data_vars))
+    return assigned(undated_part(ds), monthly_means(ds.data_vars))
 
 
 def undated_part(ds: xr.Dataset) -> xr.Dataset:

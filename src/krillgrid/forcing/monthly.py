@@ -1,6 +1,7 @@
 """This module takes the mean of each calendar month, by the rule with which the kernel fills gaps."""
 
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,16 @@ def calendar_means(
     Each step counts by its `days` in the month, from `TimeAxis.month_days`. Missing values are left out,
     and those below the quantity's floor count as the floor. Only the steps of `months`, from 0, are read.
     """
+    months = list(months)
+    if variable.chunks is not None and len(variable.chunksizes[dim]) == 1:
+        # One task for each block, where the loop below would make a hundred.
+        steps_first = variable.transpose(dim, ...)
+        data = steps_first.data.map_blocks(
+            partial(_block_means, days=days, quantity=quantity, months=months),
+            chunks=((len(months),), *steps_first.data.chunks[1:]),
+            meta=np.empty((0,) * variable.ndim),
+        )
+        return xr.Variable(["month", *steps_first.dims[1:]], data, variable.attrs)
     means = []
     for month in months:
         # A month without steps takes the first with no weight, and so is NaN.
@@ -36,3 +47,7 @@ def calendar_means(
     result: xr.Variable = xr.Variable.concat(means, "month")  # type: ignore[no-untyped-call]
     result.attrs = variable.attrs
     return result if result.chunks is None else result.chunk({"month": -1})
+
+
+def _block_means(block: Floats, days: Floats, quantity: Quantity | None, months: list[int]) -> Floats:
+    return calendar_means(xr.Variable(range(block.ndim), block), 0, days, quantity, months).values

@@ -64,8 +64,8 @@ def test_food_and_life_history_come_along():
 
 
 def test_life_history_cannot_change_through_the_year():
-    with pytest.raises(InputError, match=r"row 3.*differs along month"):
-        kg.open_forcing(regions().assign(max_age=lambda table: table.month))
+    with pytest.warns(KrillgridWarning, match=r"left out.*row 3.*differs along month"):
+        assert "max_age" not in kg.open_forcing(regions().assign(max_age=lambda table: table.month))
 
 
 def test_other_columns_are_named():

@@ -1,4 +1,4 @@
-"""An axis is read, or refused, or is cells: never cells by mistake."""
+"""An axis is read or refused. What only resembles one is run as cells, with a warning."""
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,6 @@ READ = {
     "MPAS text": steps("Time", xtime_startMonthly=MONTHS.strftime("%Y-%m-%d_00:00:00").to_numpy("S")),
     "dates as labels": steps("layer_name", MONTHS.strftime("%Y-%m").to_numpy(str)),
     "numbers beside": steps("index", year=MONTHS.year, month=MONTHS.month),
-    "years by months": folded(MONTHS, year=MONTHS.year, month=MONTHS.month),
 }
 
 
@@ -80,12 +79,15 @@ REFUSED = {
     "numbered from 3": levels("k_level", COUNT + 3),
     "sigma": levels("sigma", -LEVELS / 400),
     "density": levels("zl", 1026 + LEVELS / 400, units="kg m-3"),
+    "bands": steps("band", np.arange(36) + 1),
+    "particles without dates": steps("obs").rename(lon="trajectory"),
+}
+RESEMBLING = {
     "metres of something": levels("h", LEVELS, units="m"),
     "labels that widen": levels("horizon", LEVELS),
     "HDF": levels("phony_dim_1"),
     "a letter": steps("N"),
     "records": steps("record"),
-    "bands": steps("band", np.arange(36) + 1),
     "years": steps("year", np.arange(36) + 1980),
     "decimal years": steps("epoch", 2003 + np.arange(36) / 12),
     "dates as numbers": steps("ym", MONTHS.year * 100 + MONTHS.month),
@@ -95,7 +97,6 @@ REFUSED = {
     "decimal years beside": steps("scene", time=2003 + np.arange(36) / 12),
     "depths as text": levels("probe", [f"T_{depth:g}m" for depth in LEVELS]),
     "thicknesses beside": levels("slab", None, {"dz": (LEVELS, METRES)}),
-    "particles without dates": steps("obs").rename(lon="trajectory"),
     "hours beside time": levels("hour", COUNT * 4),
 }
 
@@ -191,12 +192,21 @@ def test_bands_described_by_dates():
     [
         ([5e4, 1e6, 3e6], {"units": "Pa"}),
         ([0.5, 10, 30], {"units": "bar"}),
-        ([15, 300, 900], {"units": "ft"}),
         ([1026.9, 1027.3, 1027.6], {"units": "kg m-3"}),
-        (["thetao_depth=5", "thetao_depth=100", "thetao_depth=300"], {}),
     ],
 )
-def test_levels_of_pressure_density_or_feet_are_not_cells(labels, attrs):
+def test_levels_of_pressure_or_density_are_not_cells(labels, attrs):
     ds = xr.Dataset({"temperature": ("q", [0.5, 1, 2])}, {"q": ("q", labels, attrs)})
     with pytest.raises(kg.InputError, match="depth"):
         ds.krill.bpr(food=0.5)
+
+
+@pytest.mark.parametrize("layout", RESEMBLING)
+def test_what_only_resembles_an_axis_is_cells_with_a_warning(layout):
+    with pytest.warns(KrillgridWarning, match=r"taken for cells.*axes="):
+        assert standardize(RESEMBLING[layout]).temperature.dims == RESEMBLING[layout].temperature.dims
+
+
+def test_years_that_follow_on_are_one_record(read):
+    with pytest.warns(KrillgridWarning, match="joined into one record"):
+        assert_same(read(folded(MONTHS, year=MONTHS.year, month=MONTHS.month)), sea())

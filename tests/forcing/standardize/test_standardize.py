@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError, KrillgridWarning
 from krillgrid.forcing.standardize.pipeline import standardize, standardize_array
 
@@ -27,7 +28,7 @@ def test_nothing_is_computed_or_loaded(forcing, tmp_path, no_compute):
     forcing.to_netcdf(tmp_path / "a.nc")
     with xr.open_dataset(tmp_path / "a.nc") as ds:
         result = standardize(ds)
-        assert not result.temperature.variable._in_memory
+        assert not is_loaded(result.temperature.variable)
         assert result.temperature[6, 0, 1, 1] == forcing.temperature[6, 0, 1, 1] - 273.15
 
 

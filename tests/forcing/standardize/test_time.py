@@ -85,8 +85,9 @@ def seasons(*order):
 
 def test_seasons_by_their_initials(read):
     ds = with_axis(sea(MONTHS[:4]), "time", "season", ["DJF", "JJA", "MAM", "SON"])
-    assert_same(read(ds), seasons(0, 2, 1, 3).roll(month=-1))
-    with pytest.raises(InputError, match="'season'"):
+    with pytest.warns(KrillgridWarning, match="months of one year"):
+        assert_same(read(ds), seasons(0, 2, 1, 3).roll(month=-1))
+    with pytest.warns(KrillgridWarning, match="'season'.*taken for cells"):
         standardize(ds.assign_coords(season=["summer", "autumn", "winter", "spring"]))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -16,15 +17,17 @@ from krillgrid.forcing.drift.daily_positions import (
     GAP_ATTRS,
     MISSING,
     TRAJECTORY,
+    Fixes,
     Positions,
-    cells_at,
     daily_positions,
     gap_name,
 )
 from krillgrid.forcing.drift.sampling import samples
 from krillgrid.forcing.drift.track_files import TrackSource, read_tracks
-from krillgrid.forcing.grid.geometry import Grid, extent_text, is_area, require_grid
+from krillgrid.forcing.grid.geometry import Grid, cells_at, extent_text, is_area, require_grid, unstacked
 from krillgrid.forcing.light import uv_rows
+from krillgrid.forcing.memory_limit import within_memory
+from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import standardize
@@ -35,6 +38,7 @@ _FORCING = {**QUANTITIES, **SERIES}
 # Why a track ends.
 _WHOLE, _EMPTY = "last position", "no positions"
 _OFF_GRID, _OFF_RECORD = "outside the grid", "outside the record"
+_MOST_YEARS = 200
 _VALUES_A_CHUNK = 2**22
 
 
@@ -86,12 +90,39 @@ def along(
     """
     chosen = {"trajectory": trajectory, "date": date, "latitude": latitude, "longitude": longitude}
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
-    ds = standardize(ds)
+    ds = unstacked(standardize(ds))
     grid = require_grid(ds, "sample along tracks")
     if TRAJECTORY in ds.dims:
         raise InputError(f"The forcing has a dimension {TRAJECTORY!r} already. Rename it.")
-    fixes, notes = read_tracks(tracks, origin, chosen, reading), Notes(ds.attrs)
-    names = _sampled_names(ds, grid)
+    fixes, names = read_tracks(tracks, origin, chosen, reading), _sampled_names(ds, grid)
+    with _within_limits(ds, grid, names, fixes):
+        return _along(ds, grid, names, fixes)
+
+
+def _within_limits(ds: xr.Dataset, grid: Grid, names: list[Hashable], fixes: Fixes) -> Any:
+    """Refuse tracks that are too long or too many, before any array is made for their days."""
+    days = pd.Series(model_calendar.model_days(as_index(fixes.time))).groupby(fixes.track)
+    first, last = days.min(), days.max()
+    longest = int(first.index[np.argmax(last - first)])
+    start, end = (model_calendar.date_text(day[longest]) for day in (first, last))
+    label = fixes.labels[TRAJECTORY].values[longest]
+    cure = f"Track {label}, the longest, runs from {start} to {end}: check its dates."
+    if last[longest] - first[longest] > 365 * _MOST_YEARS:
+        raise InputError(f"The limit for a track is {_MOST_YEARS} years. {cure}")
+    begin, stop = first.min(), last.max() + 1
+    # Tracks are cut to the record, and lazy values take no room yet.
+    fields = [ds[name] for name in names]
+    for axis in (model_calendar.time_axis(field) for field in fields if field.name in _FORCING):
+        begin, stop = (max(begin, axis.span[0]), min(stop, axis.span[1])) if axis.dated else (begin, stop)
+    one_day = dict.fromkeys([*grid.dims, *filter(model_calendar.is_steps, ds.dims)], 0)
+    values = sum(f.isel(one_day, missing_dims="ignore").nbytes for f in fields if f.chunks is None)
+    needed = 100.0 * (last - first + 1).sum() + (50.0 + values) * max(stop - begin, 0) * first.size
+    task = f"Sampling {first.size:,} tracks over {stop - begin:,} days"
+    return within_memory(needed, task, f"{cure} Sample releases that are years apart in separate calls.")
+
+
+def _along(ds: xr.Dataset, grid: Grid, names: list[Hashable], fixes: Fixes) -> xr.Dataset:
+    notes = Notes(ds.attrs)
     axes = {name: model_calendar.time_axis(ds[name]) for name in names}
     spans = {name: axis.span for name, axis in axes.items() if axis.dated and name in _FORCING}
     positions, cells, about = _inside(

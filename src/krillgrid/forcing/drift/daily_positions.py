@@ -1,4 +1,4 @@
-"""This module gives drift tracks one position a day, and finds the cells that hold those positions."""
+"""This module gives drift tracks one position a day."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Indices, Integers
-from krillgrid.forcing.grid.geometry import Grid, unit_vectors
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.model_calendar import model_days
 
@@ -20,7 +19,6 @@ GAP_ATTRS = {
     "flag_meanings": "present filled_from_monthly_mean month_empty_in_every_year missing",
     "units": "1",
 }
-_OVERLAP = 0.1  # of a cell's width: the cells of a curved grid are not quite parallelograms
 
 
 def gap_name(variable: object) -> str:
@@ -72,37 +70,3 @@ def daily_positions(fixes: Fixes) -> Positions:
             (np.full(days.size, fixes.track[own[0]]), days, np.interp(wanted, at, fixes.lat[own]), lon)
         )
     return Positions(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
-
-def cells_at(grid: Grid, lat: Floats, lon: Floats) -> Indices:
-    """Return the cell that holds each position, or −1."""
-    if grid.regular:
-        rows = _within(grid.row_edges, lat)
-        edges = grid.column_edges - 360 * np.floor(grid.column_edges[:, :1] / 360)
-        columns = np.maximum(_within(edges, lon % 360), _within(edges, lon % 360 + 360))
-        return np.where((rows < 0) | (columns < 0), -1, rows * grid.shape[1] + columns)
-    from scipy.spatial import KDTree
-
-    cells = np.flatnonzero(np.isfinite(grid.latitude))
-    centres, points = unit_vectors(*grid.positions(cells)), unit_vectors(lon, lat)
-    tree = KDTree(centres)
-    distance, nearest = tree.query(points)
-    used, which = np.unique(nearest, return_inverse=True)
-    if len(grid.dims) == 1:
-        # A mesh says nothing of its cells' outlines, so each reaches as far as its third neighbour.
-        reach = tree.query(centres[used], k=[min(4, cells.size)])[0][:, 0]
-        return np.where(distance <= reach[which] + 1e-9, cells[nearest], -1)
-    # Four points, a quarter of the cell from its centre each way, give the cell's two sides.
-    quarters = unit_vectors(*grid.samples(cells[used], 2))
-    sides = 2 * (quarters[:, 1:3] - quarters[:, :1])
-    shares = np.einsum("pk,pks->ps", points - centres[nearest], np.linalg.pinv(sides, rtol=1e-6)[which])
-    inside = (np.abs(shares) <= 0.5 + _OVERLAP).all(axis=1)
-    return np.where(inside & (distance <= 2 * grid.reach(cells[used])[which] + 1e-9), cells[nearest], -1)
-
-
-def _within(edges: Floats, values: Floats) -> Indices:
-    """Return which of the intervals (low, high) holds each value, or −1."""
-    wide = np.flatnonzero(edges[:, 1] > edges[:, 0])
-    order = wide[np.argsort(edges[wide, 0])]
-    index = order[np.maximum(np.searchsorted(edges[order, 0], values, side="right") - 1, 0)]
-    return np.where((values >= edges[index, 0] - 1e-4) & (values <= edges[index, 1] + 1e-4), index, -1)

@@ -115,7 +115,7 @@ def _groups(labels: Indices) -> list[tuple[int, Indices]]:
 
 @dataclass(frozen=True, eq=False)
 class _Sums:
-    """This turns (..., window) into (..., 2, target): the weighted sum, and the weight of cells with a value."""
+    """This turns (..., window) into (..., 2, target): the weighted sum, and the weight in it."""
 
     matrix: Any
     used: Indices

@@ -6,16 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.conventions import area_of, bounds_of, standard_names
+from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, find_positions
 from krillgrid.model_calendar import is_steps
 from krillgrid.quantities import QUANTITIES
 
+_OVERLAP = 0.1  # of a cell's width: the cells of a curved grid are not quite parallelograms
 _AREA_NAMES = ("cell_area", "areacello", "tarea", "area_t", "area", "rac", "ra", "areat", "e1e2t", "areacell")
 
 
@@ -28,6 +31,8 @@ class Grid:
     longitude: Floats
     # The rows of a regular grid follow parallels, and its columns meridians.
     regular: bool
+    # Stacked cells know the grid that they came from, and the number of each in it.
+    stacked_from: "tuple[Grid, Indices] | None" = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,7 +116,33 @@ def find_grid(data: xr.Dataset | xr.DataArray) -> Grid | None:
     lon = (xr.Variable(longitude.dims, lon) + 0 * both).transpose(*both.dims).values
     if both.ndim > 3 or any(map(is_steps, both.dims)):
         return None
-    return Grid(both.dims, both.values, lon, regular=False)
+    stacked_from = None
+    if both.ndim == 1 and isinstance(data.indexes.get(both.dims[0]), pd.MultiIndex):
+        numbers = xr.Dataset({"_number": (both.dims, np.arange(both.size))}, latitude.coords)
+        numbers = unstacked(
+            numbers.assign_coords({p.name: p for p in (latitude, longitude) if p.name not in numbers.coords})
+        )
+        whole = None if both.dims[0] in numbers.dims else find_grid(numbers)
+        if whole is not None:
+            order = numbers["_number"].transpose(*whole.dims).values.ravel()
+            stacked_from = whole, np.argsort(order)[: both.size]  # Cells that were dropped sort last.
+    return Grid(both.dims, both.values, lon, regular=False, stacked_from=stacked_from)
+
+
+def unstacked(ds: xr.Dataset) -> xr.Dataset:
+    """Put stacked cells back on their grid, whose rows and columns tell their sizes. Dropped ones are NaN."""
+    for dim in ds.dims:
+        index = ds.indexes.get(dim)
+        if not isinstance(index, pd.MultiIndex) or index.nlevels != 2 or not index.is_unique:
+            continue
+        positions = find_positions(ds)
+        on_axes = {p.name for p in positions} == set(index.names)
+        on_rows = all(named_as(level) == "horizontal" for level in index.names)
+        if (on_axes or on_rows) and positions and all(p.dims == (dim,) for p in positions):
+            # The index remembers rows and columns from which every cell was dropped.
+            axes = {name: level.sort_values() for name, level in zip(index.names, index.levels, strict=True)}
+            return ds.unstack([dim]).reindex(axes)
+    return ds
 
 
 def require_grid(data: xr.Dataset | xr.DataArray, purpose: str) -> Grid:
@@ -203,7 +234,7 @@ def _edges(centres: Floats, period: float | None) -> Floats:
 
 
 def _step(centres: Floats, axis: int) -> Floats:
-    """Return the mean of the steps to both neighbours, or the shorter one where the other is a jump or unknown."""
+    """Return the mean of the steps to both neighbours, or the shorter if the other is a jump or unknown."""
     steps = np.diff(centres, axis=axis, prepend=np.nan, append=np.nan)
     before, after = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
     back, forth = (
@@ -225,3 +256,37 @@ def extent_text(grid: Grid) -> str:
     lon, lat = grid.longitude, grid.latitude
     west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
     return f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"
+
+
+def cells_at(grid: Grid, lat: Floats, lon: Floats) -> Indices:
+    """Return the cell that holds each position, or −1."""
+    if grid.regular:
+        rows = _within(grid.row_edges, lat)
+        edges = grid.column_edges - 360 * np.floor(grid.column_edges[:, :1] / 360)
+        columns = np.maximum(_within(edges, lon % 360), _within(edges, lon % 360 + 360))
+        return np.where((rows < 0) | (columns < 0), -1, rows * grid.shape[1] + columns)
+    from scipy.spatial import KDTree
+
+    cells = np.flatnonzero(np.isfinite(grid.latitude))
+    centres, points = unit_vectors(*grid.positions(cells)), unit_vectors(lon, lat)
+    tree = KDTree(centres)
+    distance, nearest = tree.query(points)
+    used, which = np.unique(nearest, return_inverse=True)
+    if len(grid.dims) == 1:
+        # A mesh says nothing of its cells' outlines, so each reaches as far as its third neighbour.
+        reach = tree.query(centres[used], k=[min(4, cells.size)])[0][:, 0]
+        return np.where(distance <= reach[which] + 1e-9, cells[nearest], -1)
+    # Four points, a quarter of the cell from its centre each way, give the cell's two sides.
+    quarters = unit_vectors(*grid.samples(cells[used], 2))
+    sides = 2 * (quarters[:, 1:3] - quarters[:, :1])
+    shares = np.einsum("pk,pks->ps", points - centres[nearest], np.linalg.pinv(sides, rtol=1e-6)[which])
+    inside = (np.abs(shares) <= 0.5 + _OVERLAP).all(axis=1)
+    return np.where(inside & (distance <= 2 * grid.reach(cells[used])[which] + 1e-9), cells[nearest], -1)
+
+
+def _within(edges: Floats, values: Floats) -> Indices:
+    """Return which of the intervals (low, high) holds each value, or −1."""
+    wide = np.flatnonzero(edges[:, 1] > edges[:, 0])
+    order = wide[np.argsort(edges[wide, 0])]
+    index = order[np.maximum(np.searchsorted(edges[order, 0], values, side="right") - 1, 0)]
+    return np.where((values >= edges[index, 0] - 1e-4) & (values <= edges[index, 1] + 1e-4), index, -1)

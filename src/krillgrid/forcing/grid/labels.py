@@ -1,9 +1,11 @@
 """This module matches the labels of regions, members and other cells."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from krillgrid.arrays import Indices
 
@@ -33,3 +35,11 @@ def _as_text(label: object) -> str:
     if isinstance(label, tuple):
         return repr([_as_text(part) for part in label])
     return str(np.float32(label) if isinstance(label, float | np.floating) else label)
+
+
+def assigned(ds: xr.Dataset, fields: Mapping[Any, xr.DataArray]) -> xr.Dataset:
+    """Assign fields that are on the dataset's own cells. `Dataset.assign` stumbles over stacked ones."""
+    coords = {
+        key: c.variable for f in fields.values() for key, c in f.coords.items() if key not in ds.variables
+    }
+    return ds.assign_coords(coords).assign({name: field.variable for name, field in fields.items()})

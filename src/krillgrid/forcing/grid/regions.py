@@ -17,15 +17,15 @@ from krillgrid.forcing.grid.geometry import (
     require_grid,
     stated_areas,
     unit_vectors,
+    unstacked,
 )
 from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.shapes import Region, as_regions
 from krillgrid.forcing.standardize.dimensions import named_as
-from krillgrid.forcing.standardize.fill_values import without_fills
+from krillgrid.forcing.standardize.fill_values import is_forcing, ready_to_average
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded, standardize
 from krillgrid.forcing.standardize.projections import with_positions
-from krillgrid.forcing.standardize.variable_names import find_variable
 from krillgrid.quantities import COMPANIONS, QUANTITIES
 
 LATITUDE_ATTRS = {"units": "degrees_north", "standard_name": "latitude", "long_name": "mean latitude"}
@@ -78,13 +78,16 @@ def regional_mean(
     """
     if isinstance(data, xr.DataArray):
         name = "values" if data.name is None else data.name
-        alone = data.to_dataset(name=name)
-        if name in ("food", "extinction") or any(
-            find_variable(alone, quantity, None) for quantity in QUANTITIES
-        ):
-            alone[name] = without_fills(decoded(alone).variables[name], name)
+        alone = decoded(data.to_dataset(name=name))
+        if data.dtype.kind in "fiub":
+            alone[name] = ready_to_average(alone.variables[name], name)
         means = _regional_means(with_positions(alone, name, Notes()), regions, label, area, partial_cells)
         return means[name].rename(data.name)
+    data = decoded(data)
+    others = {
+        n: v for n, v in data.data_vars.variables.items() if v.dtype.kind in "fiu" and not is_forcing(n, v)
+    }
+    data = data.assign({name: ready_to_average(variable, name) for name, variable in others.items()})
     means = _regional_means(standardize(data), regions, label, area, partial_cells)
     return means.assign_attrs({**provenance.stamp(), **means.attrs})
 
@@ -92,6 +95,9 @@ def regional_mean(
 def _regional_means(
     ds: xr.Dataset, regions: Any, label: str | None, area: str | xr.DataArray | None, partial_cells: bool
 ) -> xr.Dataset:
+    if isinstance(area, xr.DataArray):
+        area = unstacked(area.to_dataset(name="_area"))["_area"]
+    ds = unstacked(ds)
     grid = require_grid(ds, "average over regions")
     warn_of_staged(ds, "regional_mean")
     if "region" in ds.dims and "region" not in grid.dims:

@@ -8,7 +8,7 @@ from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.grid.geometry import Grid, find_grid, is_area, require_grid
 from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.matching import regridded
-from krillgrid.forcing.standardize.fill_values import without_fills
+from krillgrid.forcing.standardize.fill_values import ready_to_average
 from krillgrid.forcing.standardize.horizontal import (
     find_positions,
     is_position,
@@ -53,7 +53,7 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
         )
     if clashing := set(new.dims) & set(source.dims) - set(grid.dims):
         raise InputError(
-            f"The field has a dimension {clashing.pop()!r} beside its grid, and so has the new grid. Rename it."
+            f"The field has a dimension {clashing.pop()!r} beside its grid, as has the new grid. Rename it."
         )
     warn_of_staged(source, "regrid")
     frame, notes = _frame(target, new), Notes(source.attrs)
@@ -64,8 +64,7 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
         if set(grid.dims) <= set(array.dims) and array.dtype.kind in "fiub":
             if isinstance(field, xr.Dataset) and is_area(name, array.variable):
                 continue
-            # A declared fill value must not be averaged in.
-            moved = xr.DataArray(without_fills(array.variable, name), name=name)
+            moved = xr.DataArray(ready_to_average(array.variable, name), name=name)
             with silenced():  # An ocean model has no cells over land, as expected.
                 result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
         elif not any(c.attrs.get("bounds", c.encoding.get("bounds")) == name for c in source.coords.values()):

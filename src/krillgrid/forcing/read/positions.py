@@ -1,6 +1,7 @@
 """This module names the positions of opened forcing ``lat`` and ``lon``."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from krillgrid.forcing.grid.geometry import find_area, find_grid, positions_of
@@ -11,7 +12,7 @@ def with_lat_lon(ds: xr.Dataset) -> xr.Dataset:
     """Make positions and cell areas coordinates in memory, so that regions need no compute."""
     ds = ds.drop_vars("palette", errors="ignore")
     for found, short, limit in ((find_latitude(ds), "lat", 90), (find_longitude(ds), "lon", 720)):
-        if found is None or "region" in found.dims:
+        if found is None or "region" in found.dims or isinstance(ds.indexes.get(found.name), pd.MultiIndex):
             continue
         values = positions_of(found, limit)
         values = found.values if found.chunks is None and not np.isnan(values).any() else values

@@ -140,7 +140,7 @@ def _companion(
 def _keys(
     table: Table, columns: Mapping[str, str | None]
 ) -> tuple[Table, dict[str, NDArray[Any]], dict[str, dict[str, str]], dict[str, NDArray[Any]]]:
-    """Return the usable rows, their places along each dimension, the dimensions' attributes, and positions."""
+    """Return the usable rows, their places along each dimension, those dimensions' attrs, and positions."""
     when = headings.date_columns(table, columns.get("date"))
     region = table.find("region", _REGION, columns.get("region"), fallback=_VAGUE_REGION)
     depth = table.find("depth", headings.DEPTH, columns.get("depth"), fallback=headings.PRESSURE)

@@ -117,11 +117,14 @@ def _as_climatology(ds: xr.Dataset, dim: Hashable, notes: Notes, strict: bool) -
     else:
         groups = (time_axis.season_months(own.values[:13]) if strict else None) or [[]]
     months = np.sort(np.concatenate(groups))
-    # No life could run on months that lie apart, such as January and July, so those are separate cases.
     steps = np.diff(months, append=months[:1] + 12)
-    if not months.size or (steps == 0).any() or (steps > 1).sum() > 1:
+    if not months.size or (steps == 0).any():
         return None
-    if len(groups) < 12:
+    if len(groups) < 12 and not surely_named(dim, "time"):
+        # A few months that lie apart, such as January and July, make no year to live through.
+        if months.size <= 6 and (steps > 1).sum() > 1:
+            notes.warn(f"{dim!r} names months that lie apart, which are run as separate cases.")
+            return None
         notes.warn(
             f"{dim!r} was read as the months of one year, by its labels. {how_to_declare(dim, 'cells')}"
         )

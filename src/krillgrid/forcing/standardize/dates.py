@@ -76,7 +76,7 @@ def find_time(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hasha
             return dim, dim
     for dim in (dim for dim in dims if named_as(dim) not in ("cells", "horizontal", "level")):
         # NEMO's own coordinate may be a mere counter, with the dates beside it.
-        dated = [name for name, v in variables_along(ds, dim).items() if holds_dates(v)]
+        dated = [name for name, v in variables_along(ds, dim).items() if name != dim and holds_dates(v)]
         dated = [name for name in dated if is_time(name, ds.variables[name])] or (
             dated if len(dated) == 1 else []
         )

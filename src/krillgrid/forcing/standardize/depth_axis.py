@@ -49,6 +49,8 @@ def find_vertical(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, H
             return dim, best if ranks.get(best) else dim
         # One mooring's instruments may be called stations; the depth of several is that of the sea floor.
         mooring = dimensions.named_as(dim) == "cells" and _share_a_position(ds, dim)
+        if best == dim and dimensions.named_as(dim) == "level":
+            continue  # Its name and its own labels did not mark it.
         if ranks.get(best) and ds.sizes[dim] > 1 and (mooring or not dimensions.is_cells(ds, dim)):
             return dim, best
     return None
@@ -106,7 +108,7 @@ def depth_rank(name: Hashable, variable: xr.Variable) -> int:
     )
     scale = _scale_of(attrs.get("units"))
     if scale is None:
-        plain = named and re.search(r"dep|\bz", " ".join(dimensions.words(name)))
+        plain = named and bool(re.search(r"dep|\bz", " ".join(dimensions.words(name))))
         plain = plain or attrs.get("standard_name") == "depth"
         if not (plain and is_unstated(attrs.get("units"))):
             return 0
@@ -160,7 +162,8 @@ def sorting(values: NDArray[Any]) -> slice | Indices:
 
 def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Notes) -> Floats:
     """Return the levels in metres below the surface, and refuse those that cannot be depths."""
-    cure = f"Open the model's grid file with it, if that has the depths. {dimensions.how_to_declare(dim, 'depth')}"
+    cure = "Open the model's grid file with it, if that has the depths. "
+    cure += dimensions.how_to_declare(dim, "depth")
     if levels not in ds.variables or ds.variables[levels].dtype.kind not in "fiu":
         raise InputError(f"The vertical dimension {dim!r} has no numbers for its depths. {cure}")
     variable = ds.variables[levels]

@@ -158,7 +158,9 @@ def settle_other_dimensions(ds: xr.Dataset, field: Hashable, notes: Notes) -> No
     for dim in others:
         size, own, name = variable.sizes[dim], ds.variables.get(dim), "".join(words(dim))
         stacked = isinstance(ds.indexes.get(dim), pd.MultiIndex)
-        if size == 1 or named_as(dim) in ("cells", "horizontal") or stacked or has_names(own):
+        if size == 1 or named_as(dim) in ("cells", "horizontal") or stacked:
+            continue
+        if has_names(own) and named_as(dim) not in ("season", "level"):
             continue
         subject, could_be = f"The dimension {dim!r} of the {field}", [axis for axis in lacks if lacks[axis]]
         numbered = own is None or is_counter(read_axis(own))

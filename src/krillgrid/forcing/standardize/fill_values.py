@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from krillgrid.chunks.lazy import applied, float_type, is_loaded
 from krillgrid.errors import warn
 from krillgrid.forcing.standardize.plausibility import ValueWarner, thinned
-from krillgrid.quantities import KELVIN, SAME, Conversion, Quantity
+from krillgrid.forcing.standardize.variable_names import candidates
+from krillgrid.quantities import KELVIN, QUANTITIES, SAME, Conversion, Quantity
 
 _HUGE = 1e9
 # Fill values that files use without declaring them. These are no measurement in any of our units ...
@@ -106,7 +107,7 @@ class Cleaner:
             if missing.any():
                 values = np.where(missing, np.nan, values)
         if low < self.stated.low or high > self.stated.high:
-            values = self._within_range(values)
+            values = self.within_range(values)
         values = self._convert(values)
         if self.stated.flags and self.quantity is not None and self.quantity.has_flags:
             values = np.where(values > self.quantity.highest, np.nan, values)
@@ -135,7 +136,7 @@ class Cleaner:
         impossible = (converted < self.quantity.lowest) | (converted > self.quantity.highest)
         return [*fills, *possible_fills[impossible].tolist()]
 
-    def _within_range(self, values: NDArray[Any]) -> NDArray[Any]:
+    def within_range(self, values: NDArray[Any]) -> NDArray[Any]:
         low, high = self.stated.low, self.stated.high
         seen = thinned(values)
         outside = seen[(seen < low) | (seen > high)]
@@ -163,6 +164,26 @@ class Cleaner:
 def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
     """Mask a variable's fill values, and leave its units as they are."""
     return cleaned(variable, Cleaner(stated=declared(str(name), variable.attrs, variable.encoding)))
+
+
+def is_forcing(name: Hashable, variable: xr.Variable) -> bool:
+    """Tell whether a variable holds a quantity that a run reads, whose possible values are known."""
+    alone = xr.Dataset({name: ((), 0, variable.attrs)})
+    return name in (*QUANTITIES, "food", "extinction") or any(candidates(alone, q) for q in QUANTITIES)
+
+
+def ready_to_average(variable: xr.Variable, name: Hashable) -> xr.Variable:
+    """Mask what must not enter a mean of cells.
+
+    Forcing loses all its fill values. Any other field may well hold 9999 or 1e12, so it loses only what
+    lies outside the range that it declares.
+    """
+    if is_forcing(name, variable):
+        return without_fills(variable, name)
+    stated = declared(str(name), variable.attrs, variable.encoding)
+    if np.isinf([stated.low, stated.high]).all():
+        return variable
+    return applied(Cleaner(stated=stated).within_range, variable)
 
 
 def cleaned(variable: xr.Variable, cleaner: Cleaner | ValueWarner) -> xr.Variable:

@@ -1,9 +1,11 @@
 """This module joins time that is spread over two dimensions or several numbers, such as years by days."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
+from contextvars import ContextVar, copy_context
 from datetime import timedelta
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Integers
 from krillgrid.chunks.lazy import is_loaded, read_axis
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, warn
 from krillgrid.forcing.standardize.conventions import roles
 from krillgrid.forcing.standardize.dates import decode, holds_dates, is_record, is_time
 from krillgrid.forcing.standardize.dimensions import how_to_declare, is_counter, named_as, variables_along
@@ -20,6 +22,36 @@ from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.time_axis import month_numbers
 
 _PARTS = ("year", "month", "day", "day of year")
+_joined_years: ContextVar[list[Hashable]] = ContextVar("joined_years")
+_years_apart = ContextVar("years_apart", default=False)
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def or_with_years_apart(plan: Callable[P, R]) -> Callable[P, R]:
+    """Plan a run again with a climatology for each year, if the years make too short a record for it."""
+
+    @wraps(plan)
+    def planned(*args: P.args, **kwargs: P.kwargs) -> R:
+        context = copy_context()
+        joined: list[Hashable] = []
+        context.run(_joined_years.set, joined)
+        try:
+            return context.run(plan, *args, **kwargs)
+        except InputError as error:
+            if not joined:
+                raise
+            context.run(_years_apart.set, True)
+            with suppress(InputError):
+                result = context.run(plan, *args, **kwargs)
+                warn(
+                    f"Each {joined[0]!r} is run as a climatology of its own after all. As one record: {error}"
+                )
+                return result
+            raise
+
+    return planned
 
 
 def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
@@ -29,10 +61,16 @@ def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
         return ds
     for name, variable in ds.variables.items():
         timed = named_as(name) == "time" or "time" in roles(variable)
-        if variable.ndim > 1 and set(variable.dims) <= set(dims) and timed and holds_dates(variable):
-            # The date of each pixel or member says nothing of steps.
-            if not all(named_as(dim) in ("cells", "horizontal", "casts") for dim in variable.dims):
-                return _from_table_of_dates(ds, name, notes)
+        # The date of each pixel or member says nothing of steps.
+        of_cells = all(named_as(dim) in ("cells", "horizontal", "casts") for dim in variable.dims)
+        if (
+            variable.ndim > 1
+            and set(variable.dims) <= set(dims)
+            and timed
+            and not of_cells
+            and holds_dates(variable)
+        ):
+            return _from_table_of_dates(ds, name, notes)
     # Numbers that make no record only label separate cases.
     with suppress(InputError):
         return _from_parts(ds, dims, notes)
@@ -45,14 +83,14 @@ def _from_parts(ds: xr.Dataset, dims: tuple[Hashable, ...], notes: Notes) -> xr.
     if ("year" in parts and len(parts) > 1) or parts.keys() == {"month", "day"}:
         folded = [parts[part] for part in _PARTS if part in parts]
         labels = [_numbers(ds, dim, named_as(dim)) for dim in folded]
-        if "year" in parts and not _follow_on(labels[0]):
+        if "year" in parts and (_years_apart.get() or not _follow_on(labels[0])):
             return ds
         grids = np.meshgrid(*labels, indexing="ij")
         dates = _dates({str(named_as(dim)): grid.ravel() for dim, grid in zip(folded, grids, strict=True)})
         if "year" in parts and "day" not in parts:
-            notes.warn(
-                f"The years along {folded[0]!r} were joined into one record. {how_to_declare(folded[0], 'cells')}"
-            )
+            cure = how_to_declare(folded[0], "cells")
+            notes.warn(f"The years along {folded[0]!r} were joined into one record. {cure}")
+            _joined_years.get([]).append(folded[0])
         return _flattened(ds, folded, dates, notes, climatology="year" not in parts)
     for dim in (dim for dim in dims if named_as(dim) not in ("cells", "horizontal")):
         beside = variables_along(ds, dim)
