@@ -13,7 +13,8 @@ ONE = xr.Dataset({"temperature": 0.5})
 YEAR = xr.DataArray(np.zeros(12), {"month": range(1, 13)})
 NAMES = [
     "k", "year", "season", "band", "step", "frame", "week", "record", "period", "decade", "hour", "quarter",
-    "snapshot", "n", "d", "index", "bin", "axis", "dim_0", "height", "epoch", "sample", "k2", "dep",
+    "snapshot", "n", "d", "index", "bin", "axis", "dim_0", "height", "epoch", "sample",
+    "k2", "z_score", "vertical_mixing", "level_of_food", "dep",
 ]  # fmt: skip
 
 
@@ -117,3 +118,16 @@ def test_a_column_that_cannot_be_used_is_left_out(column):
         ds = kg.open_forcing(table)
     assert list(ds) == ["temperature"]
     assert ds.temperature.values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("units", ["mm TL", "years", "degrees_north"])
+def test_settings_with_qualified_or_inherited_units(units):
+    with silenced():
+        result = ONE.krill.bpr(food=0.5, recruit_length=xr.DataArray(20, attrs={"units": units}))
+    assert result.item() == ONE.krill.bpr(food=0.5, recruit_length=20).item()
+
+
+def test_a_climatology_that_names_its_year():
+    ds = (YEAR + 0.5).assign_coords(year=("month", [2001] * 12)).to_dataset(name="temperature")
+    with silenced():
+        assert ds.krill.bpr(food=0.5).item() == pytest.approx(412.804, abs=1e-3)

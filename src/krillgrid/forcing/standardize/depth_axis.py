@@ -62,8 +62,11 @@ def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
     if own is not None and own.dtype.kind in "fiu":
         if roles(own) & {"Z", "vertical"} or "positive" in own.attrs:
             return True
-        if dimensions.named_as(str(own.attrs.get("long_name"))) == "level" and not dimensions.is_cells(
-            ds, dim
+        title = str(own.attrs.get("long_name")).lower()
+        if (
+            "mixed" not in title
+            and dimensions.named_as(title) == "level"
+            and not dimensions.is_cells(ds, dim)
         ):
             return True
     if dimensions.named_as(dim) != "level" or (dimensions.has_names(own) and dim != "depth"):

@@ -56,7 +56,8 @@ _SURE_NAMES = {
     "time": r"n?time\w*|\w+_time|t|tdim|dates?|datetime",
     "month": r"months?|mon",
     "day of year": r"dayofyear|day_of_year|doy",
-    "level": r"(?!(n?k[a-z]?|z[z\d]|heights?|sig|deps?|dz|lay|vert(ical)?)[\d_]*$).*",
+    "level": r"depth\w*|z|z_?[tlwi]\d*|z_[tl]\w*|n?z(md|ld|ud)\d*|nz\d*|pres|pressure|altitude|sigma"
+    r"|s_(rho|w)|s[tw]_ocean|bottom_top|\w*(lev|lvl|level|layer)[a-z]?s?\d*",
 }
 _LENGTH_UNITS = r"c?m|met(er|re)s?|ft|feet|fathoms?"
 _LEVEL_UNITS = r"levels?|layers?|[km]?pa|(d|deci)?bars?"

@@ -61,15 +61,10 @@ def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
         return ds
     for name, variable in ds.variables.items():
         timed = named_as(name) == "time" or "time" in roles(variable)
-        # The date of each pixel or member says nothing of steps.
-        of_cells = all(named_as(dim) in ("cells", "horizontal", "casts") for dim in variable.dims)
-        if (
-            variable.ndim > 1
-            and set(variable.dims) <= set(dims)
-            and timed
-            and not of_cells
-            and holds_dates(variable)
-        ):
+        # The date of each pixel, member or calendar month says nothing of steps.
+        of_cells = all(named_as(dim) in ("cells", "horizontal", "casts", "month") for dim in variable.dims)
+        on_field = variable.ndim > 1 and set(variable.dims) <= set(dims)
+        if on_field and timed and not of_cells and holds_dates(variable):
             return _from_table_of_dates(ds, name, notes)
     # Numbers that make no record only label separate cases.
     with suppress(InputError):
@@ -97,7 +92,11 @@ def _from_parts(ds: xr.Dataset, dims: tuple[Hashable, ...], notes: Notes) -> xr.
         columns = {str(named_as(name)): name for name in beside if named_as(name) in _PARTS}
         if "year" in columns and len(columns) > 1 and not any(is_time(*item) for item in beside.items()):
             dates = _dates({part: _numbers(ds, name, part) for part, name in columns.items()})
-            if is_record(xr.Variable("step", np.array(list(dates[~pd.isna(dates)])))):
+            if not _years_apart.get() and is_record(
+                xr.Variable("step", np.array(list(dates[~pd.isna(dates)])))
+            ):
+                if dim == "month":
+                    _joined_years.get([]).append(columns["year"])
                 return _flattened(ds.drop_vars(columns.values()), [dim], dates, notes)
     return ds
 

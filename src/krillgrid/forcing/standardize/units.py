@@ -33,6 +33,10 @@ _IN_WORDS = {
     r"(?<=\d)\.0+\b": "",
     r",? ?\(?\bi(p)?ts-?(90|68)\b\)?,?": "",
 }
+_POSITION = r"degrees?_(north|east)"
+# Settings are worked out from positions, depths and ages as well as from forcing, as in 4.6 / lifespan.
+_INHERITED = rf"{_POSITION}|k?m|met(er|re)s?|years?|yrs?"
+_QUALIFIER = r" (old|of age|TL|SL|AT|total length)$"
 _LOGARITHM = re.compile(r"(log_?10|lg|ln)[ _]*(?:of )?[(\[]?(?:re:? )?(?:1 )?(.*?)[)\]]?", re.IGNORECASE)
 
 
@@ -82,13 +86,13 @@ def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bo
     if is_unstated(units) or units == quantity.units:
         return array
     try:
-        conversion = _parse(quantity, quantity.name, str(units))
+        if re.fullmatch(_POSITION, str(units)):  # UDUNITS would convert it to radians.
+            raise InputError(f"{quantity.name} has the units {units!r}, which are those of a position.")
+        conversion = _parse(quantity, quantity.name, re.sub(_QUALIFIER, "", str(units)))
     except InputError:
-        # A rate that was worked out by division, such as 1.7 / secchi_depth, has its divisor's units.
-        divided = _in_model_calendar(f"1/({_plain(str(units))})", quantity.units) is not None
         spellings = (spelling for forcing in QUANTITIES.values() for spelling in forcing.spellings)
         of_forcing = any(re.fullmatch(spelling, _squeeze(str(units))) for spelling in spellings)
-        if not (may_be_inherited and (of_forcing or divided)):
+        if not (may_be_inherited and (of_forcing or re.fullmatch(_INHERITED, str(units)))):
             raise
         warn(
             f"{quantity.name} has the units {units!r}, which look handed on from the forcing, and is taken "
