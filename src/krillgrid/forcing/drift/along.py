@@ -103,7 +103,7 @@ def _within_limits(ds: xr.Dataset, grid: Grid, names: list[Hashable], fixes: Fix
     """Refuse tracks that are too long or too many, before any array is made for their days."""
     days = pd.Series(model_calendar.model_days(as_index(fixes.time))).groupby(fixes.track)
     first, last = days.min(), days.max()
-    longest = int(first.index[np.argmax(last - first)])
+    longest = int(first.index[int(np.argmax(last - first))])
     start, end = (model_calendar.date_text(day[longest]) for day in (first, last))
     label = fixes.labels[TRAJECTORY].values[longest]
     cure = f"Track {label}, the longest, runs from {start} to {end}: check its dates."
