@@ -1,4 +1,4 @@
-"""Working on values as lazily as they are held: now if in memory, and on reading if in dask or in a file."""
+"""These helpers work on values at once if they are in memory, and on reading if in dask or in a file."""
 
 import importlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -8,42 +8,30 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.core import indexing
+
+from krillgrid.files.xarray_internals import Key, lazy_array
+from krillgrid.files.xarray_internals import is_loaded as is_loaded
 
 Keys = dict[Hashable, Any]
 Function = Callable[..., NDArray[Any]]
 
 
 def on_read(sizes: Mapping[Any, int], dtype: np.dtype[Any], read: Callable[[Keys], NDArray[Any]]) -> Any:
-    """Data of which only the part asked for is ever made. `read` gets a slice or indices by dimension."""
-    return indexing.LazilyIndexedArray(_OnRead(sizes, dtype, read))
+    """Return data of which `read` makes only the part asked for. It gets a slice or indices by dimension."""
+    return lazy_array(tuple(sizes.values()), dtype, partial(_read_by_name, tuple(sizes), read))
 
 
-class _OnRead(xr.backends.BackendArray):
-    def __init__(
-        self, sizes: Mapping[Any, int], dtype: np.dtype[Any], read: Callable[[Keys], NDArray[Any]]
-    ) -> None:
-        self.dims, self.shape, self.dtype, self.read = tuple(sizes), tuple(sizes.values()), dtype, read
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        single = tuple(axis for axis, k in enumerate(key) if not isinstance(k, slice) and np.ndim(k) == 0)
-        kept = (slice(k, k + 1) if axis in single else k for axis, k in enumerate(key))
-        return self.read(dict(zip(self.dims, kept, strict=True))).squeeze(single)
-
-
-def is_loaded(variable: xr.Variable) -> bool:
-    return bool(variable._in_memory)
+def _read_by_name(dims: tuple[Hashable, ...], read: Callable[[Keys], NDArray[Any]], key: Key) -> NDArray[Any]:
+    return read(dict(zip(dims, key, strict=True)))
 
 
 def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the type for results: single precision stays single, and all else is double."""
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
 def spread(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
-    """On these dimensions, in their order, with length 1 along those that it lacks."""
+    """Put a variable on these dimensions, in their order, with length 1 along those that it lacks."""
     return cast(xr.Variable, variable.set_dims(dims))  # type: ignore[no-untyped-call]
 
 
@@ -53,7 +41,7 @@ def applied(
     others: Sequence[xr.Variable] = (),
     whole: Mapping[Hashable, int] | None = None,
 ) -> xr.Variable:
-    """``function(field, *others)`` on blocks that have the field's axes, of length 1 where one lacks them.
+    """Apply ``function(field, *others)`` to blocks with the field's axes, of length 1 where one lacks them.
 
     The function sees all of each dimension in `whole`, and returns the length given there.
     """
@@ -88,7 +76,7 @@ def _read_part(
 
 
 def read_axis(variable: xr.Variable) -> NDArray[Any]:
-    """An axis cannot wait for the user's compute(). It is small, so it is read here and now."""
+    """Read a small variable now, since an axis cannot wait for the user's compute()."""
     if variable.chunks is not None:
         variable = variable.compute(scheduler="synchronous")
     return variable.values

@@ -1,4 +1,4 @@
-"""netCDF-3 (CDF-1, 2 and 5), by byte ranges.
+"""This module reads netCDF-3 (CDF-1, 2 and 5) by byte ranges.
 
 The netCDF library reads what a short file lacks as zeros, and SciPy loads a remote file whole, in an
 object that cannot be sent to a worker. The layout is in the NetCDF User's Guide, "File Format
@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.core import indexing
 
 from krillgrid.errors import InputError
 from krillgrid.files.location import Location
+from krillgrid.files.xarray_internals import lazy_array
 
 CLASSIC = b"CDF"
 
@@ -27,6 +27,8 @@ _WORTH_SKIPPING = 2**16  # bytes, for one more request
 
 @dataclass(frozen=True)
 class _Entry:
+    """An entry says where one variable lies in the file."""
+
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -44,7 +46,7 @@ class _Entry:
 
 
 class Header:
-    """What a file says of itself. A file that is shorter than that is refused."""
+    """The header lists a file's variables and attributes. A file shorter than it describes is refused."""
 
     def __init__(self, place: Location) -> None:
         self.place, self.size = place, place.fs.size(place.path)
@@ -77,6 +79,7 @@ class Header:
             )
 
     def _take(self, count: int) -> bytes:
+        """Return the next bytes of the header, and move past their padding."""
         start, self._at = self._at, self._at + count + -count % 4
         self._require(self._at)
         if self._at > len(self._content):
@@ -107,6 +110,7 @@ class Header:
         return replace(entry, step=entry.row)
 
     def _with_records(self, entries: dict[str, _Entry], records: int) -> dict[str, _Entry]:
+        """Give the variables on the unlimited dimension their length and their stride."""
         growing = {name: entry for name, entry in entries.items() if entry.shape[:1] == (0,)}
         step = sum(entry.row + (-entry.row % 4 if len(growing) > 1 else 0) for entry in growing.values())
         if growing and records == 256**self._width - 1:  # Written as a stream, with the count left open.
@@ -117,11 +121,15 @@ class Header:
 
 
 def open_classic(place: Location) -> xr.Dataset:
-    """Undecoded, and with only its axes read."""
+    """Open a file undecoded, reading only its axes."""
     header = Header(place)
     arrays = {name: header.array(name) for name in header.entries}
     variables = {
-        name: xr.Variable(array.entry.dims, indexing.LazilyIndexedArray(array), dict(array.entry.attrs))
+        name: xr.Variable(
+            array.entry.dims,
+            lazy_array(array.shape, array.dtype, array.__getitem__, slices_only=True),
+            dict(array.entry.attrs),
+        )
         for name, array in arrays.items()
     }
     return xr.Dataset(variables, attrs=header.attrs)
@@ -132,19 +140,16 @@ def _whole(place: Location) -> bytes:
     return bytes(place.fs.cat_file(place.path))
 
 
-class _Array(xr.backends.BackendArray):
+class _Array:
+    """This array fetches the bytes of a variable when it is sliced."""
+
     def __init__(self, place: Location, entry: _Entry, has_ranges: bool) -> None:
         self.place, self.entry, self.has_ranges = place, entry, has_ranges
         self.shape, self.dtype = entry.shape, entry.dtype.newbyteorder("=")
 
-    def __getitem__(self, key: indexing.ExplicitIndexer | tuple[slice, ...]) -> Any:
-        if isinstance(key, tuple):
-            return self._read(key)
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+    def __getitem__(self, key: tuple[slice, ...]) -> NDArray[Any]:
         entry, shape = self.entry, self.shape or (1,)
-        chosen = [np.atleast_1d(np.arange(size)[k]) for size, k in zip(shape, key or (0,), strict=True)]
+        chosen = [np.arange(size)[k] for size, k in zip(shape, key or (slice(1),), strict=True)]
         values = np.empty([index.size for index in chosen], self.dtype)
         if values.size:
             strides = [
@@ -165,7 +170,7 @@ class _Array(xr.backends.BackendArray):
             starts = [first + sum(i * n for i, n in zip(piece, strides, strict=False)) for piece in pieces]
             for piece, content in zip(pieces, self._fetch(starts, span), strict=True):
                 values[piece] = np.ndarray(values.shape[outer:], entry.dtype, content, 0, strides[outer:])
-        return values.squeeze(tuple(i for i, k in enumerate(key or (0,)) if not isinstance(k, slice)))
+        return values if self.shape else values.reshape(())
 
     def _fetch(self, starts: list[int], span: int) -> list[bytes]:
         place, ends = self.place, [start + span for start in starts]

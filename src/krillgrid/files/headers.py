@@ -1,4 +1,4 @@
-"""Local netCDF files that are open only for a moment, as thousands of them must be.
+"""This module opens local netCDF files for only a moment, so that thousands can be joined.
 
 An open file keeps megabytes of chunks, and the netCDF library reads up to 4 MB to open one. So headers and
 numbers are read with h5py or by byte ranges, and the library is left for what those cannot read.
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from krillgrid.files.classic import CLASSIC, Header
 from krillgrid.files.location import Location, read_range
+from krillgrid.files.xarray_internals import library_lock
 
 Window = tuple[slice, ...]
 
@@ -23,15 +24,10 @@ _BOOKKEEPING = {"CLASS", "NAME", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coo
 _ONLY_A_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 
 
-def library_lock() -> Any:
-    """The netCDF and HDF5 libraries allow one thread at a time. These are the locks that xarray takes."""
-    from xarray.backends.locks import HDF5_LOCK, NETCDFC_LOCK, combine_locks
-
-    return combine_locks([NETCDFC_LOCK, HDF5_LOCK])
-
-
 @dataclass(frozen=True)
 class Stored:
+    """This describes one variable as the file stores it."""
+
     dims: tuple[str, ...]
     attrs: dict[str, Any]
     chunks: tuple[int, ...] | None
@@ -40,6 +36,8 @@ class Stored:
 
 @dataclass(frozen=True)
 class File:
+    """This names a local netCDF file, and notices if it changes after it was first opened."""
+
     place: Location
     version: tuple[int, int]
     is_classic: bool
@@ -50,7 +48,7 @@ class File:
 
     @contextmanager
     def variables(self) -> Iterator[dict[str, Stored] | None]:
-        """None if this is not a plain netCDF file."""
+        """Open the file and give its variables, or None if it is not a plain netCDF file."""
         if self.is_classic:
             header = Header(self.place)
             yield {n: Stored(e.dims, e.attrs, None, header.array(n)) for n, e in header.entries.items()}
@@ -98,7 +96,7 @@ def _version(place: Location) -> tuple[int, int]:
 
 
 def _hdf5_variables(file: Any) -> dict[str, Stored]:
-    """Through h5py's low-level interface, which is several times as quick."""
+    """List the variables through h5py's low-level interface, which is several times as quick."""
     import h5py
 
     found = {}
@@ -127,5 +125,6 @@ def _hdf5_variables(file: Any) -> dict[str, Stored]:
 
 
 def _plain(values: NDArray[Any]) -> Any:
+    """Turn an HDF5 attribute into the number or text that netCDF would give."""
     value = values.item() if values.size == 1 else values
     return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -1,4 +1,4 @@
-"""Temperature at depth for forcing that has only the surface."""
+"""This module gives temperature at depth to forcing that has only the surface."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from krillgrid.datasets import southern_ocean
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
 from krillgrid.forcing.grid.geometry import Grid, find_grid, unit_vectors
+from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import standardize
@@ -63,7 +64,7 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
         axis = time_axis(surface)
     depth = profiles["depth"]
     sst = _in_small_chunks(surface.variable, depth.size)
-    months = xr.Variable([axis.dim], month_number((axis.start + axis.stop - 1) // 2) % 12)
+    months = xr.Variable([axis.dim], month_number(axis.middle_days()) % 12)
     dtype = float_type(sst.dtype)
     temperature = xr.apply_ufunc(
         _shifted,
@@ -84,10 +85,11 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
     notes = Notes(ds.attrs)
     notes.add(comment)
     ds = _without_depth(ds).drop_vars("temperature").assign_coords(depth=depth.variable)
-    return ds.assign(temperature=xr.DataArray(temperature, surface.coords)).assign_attrs(notes.attrs)
+    return assigned(ds, {"temperature": xr.DataArray(temperature, surface.coords)}).assign_attrs(notes.attrs)
 
 
 def _surface(ds: xr.Dataset) -> xr.DataArray:
+    """Return the surface temperature, and refuse one that is from deeper water."""
     if "temperature" not in ds.data_vars:
         raise InputError(
             f"add_depth needs surface temperature, and none of the variables {list(ds.data_vars)} is known "
@@ -107,12 +109,12 @@ def _surface(ds: xr.Dataset) -> xr.DataArray:
 
 
 def _without_depth(ds: xr.Dataset) -> xr.Dataset:
-    """Runs read every other variable at its top level anyway."""
+    """Keep the top level of every variable, which is all that a run reads of the others."""
     return ds.isel(depth=0, drop=True) if "depth" in ds.dims else ds.drop_vars("depth", errors="ignore")
 
 
 def _profiles(climatology: object) -> tuple[xr.DataArray, str]:
-    """On (`_MONTH`, depth, ...), and what to call them."""
+    """Return the climatology on (`_MONTH`, depth, ...), and its name for the notes."""
     source = "the World Ocean Atlas" if climatology is None else "a given climatology"
     if climatology is None:
         climatology = southern_ocean()
@@ -133,27 +135,28 @@ def _profiles(climatology: object) -> tuple[xr.DataArray, str]:
 
 
 def _in_small_chunks(sst: xr.Variable, levels: int) -> xr.Variable:
-    """Each chunk is about to grow by the number of levels."""
+    """Shrink the chunks, since each is about to grow by the number of levels."""
     if sst.chunks is None or np.prod(sst.data.chunksize) * levels <= _MOST_CHUNK_VALUES:
         return sst
     return sst.copy(data=sst.data.rechunk("auto", block_size_limit=_MOST_CHUNK_VALUES * 4 // levels))
 
 
 def _placed(profiles: xr.DataArray, surface: xr.DataArray, sst: xr.Variable) -> xr.Variable:
-    """The profiles of the surface's own cells, lazy if the surface is."""
+    """Return the profiles of the surface's own cells, lazy if the surface is."""
     places = [dim for dim in profiles.dims if dim not in (_MONTH, "depth")]
     source, target = find_grid(profiles), find_grid(surface)
     if source is None or not source.dims:
-        try:
-            if not set(places) <= set(surface.dims):
-                raise KeyError
-            labels = {dim: surface[dim].values for dim in places}
-            return profiles.reset_coords(drop=True).sel(labels).variable.compute()
-        except (KeyError, IndexError):
+        positions = {
+            dim: label_positions(profiles[dim].values, surface[dim].values)
+            for dim in places
+            if dim in surface.dims
+        }
+        if len(positions) < len(places) or any((found < 0).any() for found in positions.values()):
             raise InputError(
                 f"The climatology has no grid, and its {places} are not those of the temperature. Give it "
                 "the same regions, or a latitude and longitude."
-            ) from None
+            )
+        return profiles.variable.isel(positions).compute()
     if set(places) != set(source.dims):
         raise InputError(f"The climatology is on {places}; select along all but its latitude and longitude.")
     if target is None:
@@ -172,7 +175,7 @@ def _placed(profiles: xr.DataArray, surface: xr.DataArray, sst: xr.Variable) -> 
 
 
 def _weights(source: Grid, target: Grid, wet: Flags) -> Weights:
-    """By shared area, and from the nearest profile where a cell shares none with the climatology's sea."""
+    """Weight profiles by shared area, and give a cell that shares none with the sea its nearest profile."""
     from scipy.spatial import KDTree
 
     if not target.dims:
@@ -205,6 +208,7 @@ def _weights(source: Grid, target: Grid, wet: Flags) -> Weights:
 def _shifted(
     sst: NDArray[Any], months: NDArray[Any], profiles: NDArray[Any], share: NDArray[Any], dtype: np.dtype[Any]
 ) -> NDArray[Any]:
+    """Move each month's usual profile by the surface's anomaly, of which each level takes its `share`."""
     TEMPERATURE.check(sst)
     cells = np.indices(profiles.shape[:-2], sparse=True)
     usual = profiles.astype(dtype)[(*cells, months)]

@@ -1,4 +1,4 @@
-"""From temperature casts to monthly forcing by region and layer."""
+"""This module averages temperature casts into monthly forcing by region and layer."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from krillgrid.arrays import Floats
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.regions import LATITUDE_ATTRS
 from krillgrid.forcing.grid.shapes import as_regions
+from krillgrid.forcing.standardize.dates import without_time_zones
 from krillgrid.forcing.standardize.depth_axis import DEPTH_ATTRS
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import TEMPERATURE
@@ -57,7 +58,7 @@ def monthly_layer_means(
         raise InputError(
             f"thickness ({thickness}) must be above 0 and at most max_depth ({max_depth}), in metres."
         )
-    shapes = as_regions(regions, label)
+    profiles, shapes = without_time_zones(profiles), as_regions(regions, label)
     lon, lat = profiles["lon"].values, profiles["lat"].values
     inside = np.array([shape.contains(lon, lat) for shape in shapes.values()])
     if not inside.any():
@@ -67,11 +68,8 @@ def monthly_layer_means(
             f"{lat.max():g}: give regions that hold them."
         )
     used = inside.any(axis=0)
-    profiles, inside, lat = (
-        profiles.isel(profile=used).transpose("profile", "level"),
-        inside[:, used],
-        lat[used],
-    )
+    profiles = profiles.isel(profile=used).transpose("profile", "level")
+    inside, lat = inside[:, used], lat[used]
     edges = np.append(np.arange(0, max_depth - 1e-9, thickness), max_depth)
     casts = zip(profiles["depth"].values, profiles["temperature"].values, strict=True)
     layers = np.array([_cast_layers(depths, values, edges) for depths, values in casts])
@@ -92,9 +90,9 @@ def monthly_layer_means(
     for index, name in enumerate(shapes):
         unseen = np.flatnonzero(counts[..., index].reshape(-1, 12, edges.size - 1).sum(axis=(0, 2)) == 0) + 1
         if unseen.size == 12:
-            notes.doubt(f"No profile lies in {name!r}: the means there are NaN.")
+            notes.warn(f"No profile lies in {name!r}: the means there are NaN.")
         elif unseen.size:
-            notes.doubt(
+            notes.warn(
                 f"{name!r} has no profile in the months {unseen.tolist()} of any year, "
                 "so no cohort can run there."
             )
@@ -119,11 +117,13 @@ def monthly_layer_means(
 
 
 def _cast_layers(depths: Floats, values: Floats, edges: Floats) -> Floats:
-    """Unlike a gridded profile, a cast says nothing of the water below its end, so it is not extended."""
+    """Average one cast over each layer. It says nothing of the water below its end, so it is not extended."""
     known = ~(np.isnan(depths) | np.isnan(values))
     depths, values = depths[known], values[known]
     means = np.full(edges.size - 1, np.nan)
-    for layer in range(means.size if depths.size else 0):
+    if not depths.size:
+        return means
+    for layer in range(means.size):
         top, bottom = max(edges[layer], depths[0]), min(edges[layer + 1], depths[-1])
         if top < bottom:
             nodes = np.concatenate([[top], depths[(depths > top) & (depths < bottom)], [bottom]])

@@ -1,5 +1,6 @@
-"""Future forcing by the delta method: a climate model's change, laid on observations."""
+"""The delta method makes future forcing by laying a climate model's change on observations."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,14 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
-from krillgrid.errors import InputError, warn
-from krillgrid.forcing.grid.geometry import find_grid
-from krillgrid.forcing.grid.layers import doubt_staged, is_staged
-from krillgrid.forcing.grid.matching import extent_text, is_same_grid, moved_to_cells, placed
-from krillgrid.forcing.standardize.notes import Notes, QuietNotes
+from krillgrid.errors import InputError, silenced, warn
+from krillgrid.forcing.grid.geometry import extent_text, find_grid
+from krillgrid.forcing.grid.labels import assigned, label_positions
+from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
+from krillgrid.forcing.grid.matching import is_same_grid, moved_to_cells, placed
+from krillgrid.forcing.memory_limit import within_memory
+from krillgrid.forcing.monthly import calendar_means
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
 from krillgrid.forcing.standardize.time_axis import MONTH_ATTRS
 from krillgrid.model_calendar import date_text, month_number, time_axis
@@ -75,33 +79,47 @@ def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset
             "The climate model was staged, and layer means do not tell the change at each depth. Give its "
             "own levels."
         )
-    doubt_staged(observed, "apply_delta")
+    warn_of_staged(observed, "apply_delta")
     notes, result = Notes(observed.attrs), observed.copy()
     for name in (name for name in QUANTITIES if name in has):
         if name not in had:
-            stated = name in before or name in after
-            (notes.doubt if stated else notes.add)(
-                f"The {name} stays as observed: "
-                + (
-                    "the climate model's has units that cannot be read."
-                    if stated
-                    else "the climate model has none."
+            if name in before or name in after:
+                notes.warn(
+                    f"The {name} stays as observed: the climate model's has units that cannot be read."
                 )
-            )
+            else:
+                notes.add(f"The {name} stays as observed: the climate model has none.")
             continue
         periods = _alike(*(placed(ds, name) for ds in (before, after)))
-        means = [
-            _on_observed(_monthly_means(field, label, observed[name]), observed, notes)
-            for field, label in zip(periods, ("past", "future"), strict=True)
-        ]
-        result[name] = _changed(observed[name], *means)
+        cure = "Chunk the ocean and the model, as in ocean.chunk(), and write the result with kg.save."
+        with within_memory(_bytes_needed(observed[name], *periods), f"Changing the {name}", cure):
+            means = [
+                _on_observed(_monthly_means(field, label, observed[name]), observed, notes)
+                for field, label in zip(periods, ("past", "future"), strict=True)
+            ]
+            result = assigned(result, {name: _changed(observed[name], *means)})
         notes.add(f"The {name} has a climate model's change from {' to '.join(map(_period, periods))}.")
     if "chlorophyll" in has & had and "food" in observed:
-        notes.doubt(
+        notes.warn(
             "The ocean's variable 'food' is not changed, and a run reads it before the chlorophyll. "
             "Pass food='chlorophyll', or change it with kg.scenarios(food_change=...)."
         )
     return result.assign_attrs({**stamp(), **notes.attrs})
+
+
+def _bytes_needed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -> float:
+    """Estimate the memory for what is computed at once: the model's months on our cells, and the result."""
+    if past.chunks is not None and future.chunks is not None:
+        return 0.0
+    grid, axis = find_grid(future), time_axis(observed)
+    own = {*observed.dims, *(grid.dims if grid else ()), "depth", time_axis(past).dim, time_axis(future).dim}
+    members = math.prod(size for dim, size in {**past.sizes, **future.sizes}.items() if dim not in own)
+    months = 1 if time_axis(future).dim is None else 12
+    steps = months if axis.dim is None else axis.start.size
+    lazy = any(field.chunks is not None for field in (observed, past, future))
+    cells = observed.size / axis.start.size
+    # Each value passes through about three arrays of double precision.
+    return 24.0 * members * ((months * cells if grid and grid.dims else 0) + (0 if lazy else steps * cells))
 
 
 def _standardized(data: Labelled, label: str) -> xr.Dataset:
@@ -118,6 +136,7 @@ def _standardized(data: Labelled, label: str) -> xr.Dataset:
 
 
 def _period(field: xr.DataArray) -> str:
+    """Describe the years of a field, for the notes."""
     axis = time_axis(field)
     return f"{date_text(axis.span[0])[:4]}–{date_text(axis.span[1] - 1)[:4]}" if axis.dated else "a period"
 
@@ -139,8 +158,9 @@ def _alike(past: xr.DataArray, future: xr.DataArray) -> tuple[xr.DataArray, xr.D
     own = {time_axis(past).dim, time_axis(future).dim, "depth", *(one.dims if one else ())}
     for dim in set(past.dims) & set(future.dims) - own:
         ours, theirs = past.get_index(dim), future.get_index(dim)
-        if theirs.isin(ours).all() and ours.is_unique and (dim in past.indexes or ours.size == theirs.size):
-            past = past.isel({dim: ours.get_indexer(theirs)})
+        positions = label_positions(ours, theirs)
+        if (positions >= 0).all() and (dim in past.indexes or ours.size == theirs.size):
+            past = past.isel({dim: positions})
         elif ours.size == 1:
             # One historical run serves every experiment.
             past = past.isel({dim: 0}, drop=True)
@@ -153,6 +173,7 @@ def _alike(past: xr.DataArray, future: xr.DataArray) -> tuple[xr.DataArray, xr.D
 
 
 def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> xr.DataArray:
+    """Average one period of the model by calendar month, on the levels that the observations need."""
     axis = time_axis(field)
     if "depth" in field.dims and "depth" not in observed.dims:
         field = field.isel(depth=0, drop=True)
@@ -165,22 +186,12 @@ def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> x
     needed = time_axis(observed).month_days().any(axis=0)
     if absent := (np.flatnonzero(needed & ~days.any(axis=0)) + 1).tolist():
         raise InputError(f"The {label} {field.name} has no step in the months {absent}. Give whole years.")
-    means = []
-    for month in range(12):
-        # A month that nothing reads takes any step.
-        steps = np.flatnonzero(days[:, month]) if days[:, month].any() else np.zeros(1, int)
-        values = field.variable.isel({axis.dim: steps})
-        weights = xr.Variable([axis.dim], np.maximum(days[steps, month], 1))
-        total = (values.notnull() * weights).sum([axis.dim])
-        means.append((values * weights).sum([axis.dim]) / total.where(total > 0))
-    joined = xr.Variable.concat(means, "month")  # type: ignore[no-untyped-call]
-    joined.attrs = field.attrs
-    if joined.chunks is not None:
-        joined = joined.chunk({"month": -1})
-    return xr.DataArray(joined, field.coords, name=field.name).assign_coords(month=np.arange(1, 13))
+    means = calendar_means(field.variable, axis.dim, days, QUANTITIES[str(field.name)])
+    return xr.DataArray(means, field.coords, name=field.name).assign_coords(month=np.arange(1, 13))
 
 
 def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.DataArray:
+    """Move the model's monthly means to the observed depths and cells."""
     name = str(means.name)
     target = observed[name]
     # In depth first, so that each column reaches its full depth before neighbours are averaged.
@@ -199,7 +210,7 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
             keep_attrs=True,
         )
     elif "depth" in target.dims:
-        notes.doubt(
+        notes.warn(
             f"The climate model's {name} has no depth, so every level changes as its surface does. Deep "
             "water usually changes less: give the model's levels if you have them."
         )
@@ -209,7 +220,8 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
         return means
     label = f"observed {name}"
     frame = placed(observed, name).to_dataset(name=label)
-    moved = moved_to_cells(frame, label, means.rename(f"climate model's {name}"), QuietNotes())
+    with silenced():  # `_lay_on` warns of the observed cells that the model lacks.
+        moved = moved_to_cells(frame, label, means.rename(f"climate model's {name}"), Notes())
     if unmatched := shared.intersection(moved.dims).difference(observed.dims):
         dim = unmatched.pop()
         raise InputError(
@@ -220,7 +232,7 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
 
 
 def _on_depths(profiles: NDArray[Any], have: NDArray[Any], want: NDArray[Any]) -> Floats:
-    """In straight lines between the levels. The deepest value continues below the sea floor."""
+    """Interpolate linearly between the levels. The deepest value continues below the sea floor."""
     deepest = np.maximum.accumulate(np.where(np.isnan(profiles), 0, np.arange(have.size)), axis=-1)
     profiles = np.take_along_axis(profiles.astype(float), deepest, axis=-1)
     place = np.interp(want, have, np.arange(have.size))
@@ -229,6 +241,7 @@ def _on_depths(profiles: NDArray[Any], have: NDArray[Any], want: NDArray[Any]) -
 
 
 def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -> xr.DataArray:
+    """Apply the difference or the ratio of the two periods to each observed step."""
     name, axis = str(observed.name), time_axis(observed)
     before, after = past.variable, future.variable
     if name in _SHIFTED:
@@ -251,7 +264,7 @@ def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -
         coords["month"] = xr.Variable("month", np.arange(1, 13), MONTH_ATTRS)
         month = coords["month"] - 1
     elif "month" in change.dims:
-        month = xr.Variable([axis.dim], month_number((axis.start + axis.stop) // 2) % 12)
+        month = xr.Variable([axis.dim], month_number(axis.middle_days(later=True)) % 12)
     else:
         change, month = change.set_dims({"month": 1, **change.sizes}), xr.Variable((), 0)  # type: ignore[no-untyped-call]
     change = xr.Variable(["_month" if dim == "month" else dim for dim in change.dims], change.data)
@@ -267,10 +280,11 @@ def _changed(observed: xr.DataArray, past: xr.DataArray, future: xr.DataArray) -
         dask_gufunc_kwargs={"meta": np.empty((0,) * len(dims), float_type(field.dtype))},
     ).transpose(*dims)
     result.attrs = {key: value for key, value in observed.attrs.items() if key != "actual_range"}
-    return xr.DataArray(result, {**coords, **observed.coords.variables})
+    return xr.DataArray(result, observed.coords).assign_coords(coords)
 
 
 def _lay_on(observed: NDArray[Any], month: NDArray[Any], by_month: NDArray[Any], name: str) -> NDArray[Any]:
+    """Apply to a block of observations the change of each step's month, within the quantity's limits."""
     axes = max(np.ndim(observed), np.ndim(month), by_month.ndim - 1) + 1
     by_month, month = (np.reshape(a, (1,) * (axes - a.ndim) + a.shape) for a in (by_month, month[..., None]))
     change = np.take_along_axis(by_month, month, axis=-1)[..., 0]

@@ -1,4 +1,4 @@
-"""The mean year of a record."""
+"""This module averages a record into its mean year."""
 
 from collections.abc import Hashable, Mapping
 
@@ -7,8 +7,11 @@ import xarray as xr
 
 from krillgrid.chunks.sizes import in_records
 from krillgrid.errors import InputError, warn
+from krillgrid.forcing.grid.labels import assigned
+from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.model_calendar import shared_span, spans_text, time_axis
+from krillgrid.quantities import QUANTITIES, SERIES
 
 _MONTHS = np.arange(1, 13)
 
@@ -29,10 +32,11 @@ def mean_year(ds: xr.Dataset) -> xr.Dataset:
     12
     """
     ds = standardize(ds)
-    return undated_part(ds).assign(monthly_means(ds.data_vars))
+    return assigned(undated_part(ds), monthly_means(ds.data_vars))
 
 
 def undated_part(ds: xr.Dataset) -> xr.Dataset:
+    """Return the variables that have no dates, with any climatology on all twelve months."""
     if "track_start" in ds.variables:
         raise InputError(
             "This needs a mean year, which a track lacks. Use fixed cells or regions; or, for drift through "
@@ -43,7 +47,7 @@ def undated_part(ds: xr.Dataset) -> xr.Dataset:
 
 
 def monthly_means(fields: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, xr.DataArray]:
-    """Of those that are dated."""
+    """Average the dated fields by calendar month, over the period that they share."""
     axes = {name: time_axis(field) for name, field in fields.items() if field.dtype.kind in "fiu"}
     axes = {name: axis for name, axis in axes.items() if axis.dated}
     spans = {name: axis.span for name, axis in axes.items()}
@@ -56,8 +60,10 @@ def monthly_means(fields: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, xr.
             warn(f"The variables share less than a year, so each is averaged over its own period: {periods}.")
     means = {}
     for name, axis in axes.items():
-        days = xr.DataArray(axis.month_days(spans[name]), {"month": _MONTHS}, [axis.dim, "month"])
-        means[name] = (
-            in_records(fields[name]).weighted(days).mean([axis.dim], keep_attrs=True).transpose("month", ...)
+        field, quantity = in_records(fields[name]), (QUANTITIES | SERIES).get(str(name))
+        mean = calendar_means(field.variable, axis.dim, axis.month_days(spans[name]), quantity)
+        cells = field.isel({axis.dim: 0}).drop_vars(
+            [k for k, c in field.coords.items() if axis.dim in c.dims]
         )
+        means[name] = xr.DataArray(mean, cells.coords, name=field.name).assign_coords(month=_MONTHS)
     return means

@@ -1,4 +1,4 @@
-"""Putting every input of a run on the same cells, by label."""
+"""This module puts every input of a run on the same cells, by label."""
 
 from collections.abc import Collection, Hashable, Mapping
 
@@ -7,8 +7,9 @@ import xarray as xr
 
 from krillgrid.cohort.plan.scenarios import FACTORS
 from krillgrid.errors import InputError
+from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.layers import LAYER
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, find_positions
 from krillgrid.model_calendar import TimeAxis, time_axis
 from krillgrid.quantities import AGE_MONTH, LIFE_HISTORY
 
@@ -16,7 +17,8 @@ RESERVED = ("cohort", "day", "scenario", *FACTORS)
 
 
 def refuse_dimensions(name: str, field: xr.DataArray, reserved: set[str]) -> None:
-    for taken in reserved.intersection(field.dims):
+    """Refuse a field with a dimension whose name the results need."""
+    if taken := next((dim for dim in field.dims if dim in reserved), None):
         other = "cohort" if (name, taken) == ("recruits", "year") else f"forcing_{taken}"
         raise InputError(
             f"{name} has a dimension {taken!r}, a name that results use for their own. "
@@ -30,28 +32,29 @@ def check_dimensions(
     varied: Collection[str],
     age_dim: str | None,
 ) -> None:
+    """Refuse reserved dimensions in the forcing, and parameters that vary within a life."""
     for name, field in forcing.items():
         refuse_dimensions(f"The forcing's {name}", field, set(RESERVED))
     for name, field in parameters.items():
         by_age = name == "natural_mortality" and age_dim is not None
         allowed = (age_dim,) if by_age else () if name in ("latitude", *varied) else ("cohort",)
         banned = {*RESERVED, "time", "depth", AGE_MONTH, time_axis(field).dim}.difference(allowed)
-        for dim in banned.intersection(field.dims):
+        if dim := next((dim for dim in field.dims if dim in banned), None):
+            where = "scenario and cohort" if dim == "cohort" else "scenario"
             raise InputError(
                 f"{name} varies along {dim!r}, but it holds for a whole life in every "
-                f"scenario{' and cohort' * (dim == 'cohort')}. Give it without that dimension."
+                f"{where}. Give it without that dimension."
             )
 
 
 def refuse_grids_on_tracks(fields: dict[str, xr.DataArray]) -> None:
-    """Such a field would be multiplied with the tracks, not sampled along them."""
+    """Refuse a gridded field beside tracks, since it would be multiplied with them and not sampled."""
     if "track_start" not in fields:
         return
     for name, field in fields.items():
-        for find in (find_latitude, find_longitude):
-            position = find(field.coords.to_dataset())
+        for position in find_positions(field.coords.to_dataset()):
             along = {"time", *fields["track_start"].dims}
-            if position is not None and position.ndim and along.isdisjoint(position.dims):
+            if position.ndim and along.isdisjoint(position.dims):
                 raise InputError(
                     f"{name} is on a grid, and the forcing is along tracks. Put it into the forcing before "
                     "along(), or give one value for each track."
@@ -61,27 +64,25 @@ def refuse_grids_on_tracks(fields: dict[str, xr.DataArray]) -> None:
 def on_common_cells(
     fields: dict[str, xr.DataArray], axes: dict[str, TimeAxis], age_dim: str | None
 ) -> tuple[dict[str, xr.DataArray], dict[Hashable, int], xr.Coordinates]:
-    """The first field to have a dimension gives it its labels and its place in the result."""
+    """Align the fields, and return them with the sizes and coordinates of their cells.
+
+    The first field to have a dimension gives it its labels and its place in the result.
+    """
     aligned: dict[str, xr.DataArray] = {}
     cells: dict[Hashable, int] = {}
     keywords: dict[Hashable, str] = {}
     coords = xr.Dataset()
     for name, field in fields.items():
-        own = {
-            axes[name].dim if name in axes else None,
-            "depth",
-            "cohort",
-            AGE_MONTH,
-            LAYER,
-            age_dim,
-        }.intersection(field.dims)
+        steps = axes[name].dim if name in axes else None
+        own = {steps, "depth", "cohort", AGE_MONTH, LAYER, age_dim}.intersection(field.dims)
         if aligned:
             empty = np.broadcast_to(0, tuple(cells.values()))
             field = on_cells_of(xr.DataArray(empty, coords.coords, tuple(cells)), field, name, own, keywords)
         new = {dim: size for dim, size in field.sizes.items() if dim not in own and dim not in cells}
-        for dim in [dim for dim, size in new.items() if size == 0]:
+        if empty_dims := [dim for dim, size in new.items() if size == 0]:
             raise InputError(
-                f"{name} has no cells along {dim!r}. If you took a slice, check which way the axis runs."
+                f"{name} has no cells along {empty_dims[0]!r}. "
+                "If you took a slice, check which way the axis runs."
             )
         cells |= new
         keywords |= {} if name in axes or name == "sea" else dict.fromkeys(new, name)
@@ -105,7 +106,7 @@ def on_cells_of(
     own: set[Hashable],
     keywords: Mapping[Hashable, str] | None = None,
 ) -> xr.DataArray:
-    """`field` with the frame's labels, in the frame's order, on all dimensions but its `own`.
+    """Give `field` the frame's labels, in the frame's order, on all dimensions but its `own`.
 
     Labels are never intersected: every cell of the frame must be in the field. `keywords` names the
     input behind each of the frame's dimensions that the forcing did not give.
@@ -136,11 +137,7 @@ def _select_labels(
     index, labels = field.indexes[dim], np.atleast_1d(wanted.values)
     if wanted.ndim and np.array_equal(index, labels):
         return field
-    positions = index.get_indexer(labels) if index.is_unique else np.full(labels.shape, -1)
-    if (positions < 0).any() and labels.dtype.kind == "f" and index.dtype.kind == "f":
-        # The same grid, stored once in single and once in double precision.
-        single = index.astype(np.float32)
-        positions = single.get_indexer(labels.astype(np.float32)) if single.is_unique else positions
+    positions = label_positions(index, labels)
     if (positions < 0).any():
         raise InputError(
             f"{name} does not have {dim}={labels[positions < 0].tolist()[0]!r} exactly once, {cure}"
@@ -149,7 +146,7 @@ def _select_labels(
 
 
 def _refuse_other_grid(frame: xr.DataArray, field: xr.DataArray, name: str) -> None:
-    """Two grids whose dimensions have different names would be multiplied, not matched."""
+    """Refuse two grids whose dimensions have different names, since they would be multiplied."""
     if set(field.dims) <= set(frame.dims):
         return
     for find in (find_latitude, find_longitude):

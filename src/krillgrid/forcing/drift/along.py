@@ -1,13 +1,15 @@
-"""The forcing that drifting krill meet."""
+"""This module samples the forcing that drifting krill meet."""
 
 import importlib
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from krillgrid import model_calendar
 from krillgrid.arrays import Indices, Integers
 from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError
@@ -15,38 +17,28 @@ from krillgrid.forcing.drift.daily_positions import (
     GAP_ATTRS,
     MISSING,
     TRAJECTORY,
+    Fixes,
     Positions,
-    cells_at,
     daily_positions,
     gap_name,
 )
 from krillgrid.forcing.drift.sampling import samples
 from krillgrid.forcing.drift.track_files import TrackSource, read_tracks
-from krillgrid.forcing.grid.geometry import Grid, is_area, require_grid
+from krillgrid.forcing.grid.geometry import Grid, cells_at, extent_text, is_area, require_grid, unstacked
 from krillgrid.forcing.light import uv_rows
+from krillgrid.forcing.memory_limit import within_memory
+from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import standardize
-from krillgrid.model_calendar import (
-    Span,
-    TimeAxis,
-    date_text,
-    dates,
-    is_steps,
-    shared_span,
-    spans_text,
-    time_axis,
-)
 from krillgrid.provenance import stamp
 from krillgrid.quantities import AGE_MONTH, LIFE_HISTORY, QUANTITIES, SERIES
 
 _FORCING = {**QUANTITIES, **SERIES}
-_WHOLE, _OFF_GRID, _OFF_RECORD, _EMPTY = (
-    "last position",
-    "outside the grid",
-    "outside the record",
-    "no positions",
-)
+# Why a track ends.
+_WHOLE, _EMPTY = "last position", "no positions"
+_OFF_GRID, _OFF_RECORD = "outside the grid", "outside the record"
+_MOST_YEARS = 200
 _VALUES_A_CHUNK = 2**22
 
 
@@ -98,13 +90,40 @@ def along(
     """
     chosen = {"trajectory": trajectory, "date": date, "latitude": latitude, "longitude": longitude}
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
-    ds = standardize(ds)
+    ds = unstacked(standardize(ds))
     grid = require_grid(ds, "sample along tracks")
     if TRAJECTORY in ds.dims:
         raise InputError(f"The forcing has a dimension {TRAJECTORY!r} already. Rename it.")
-    fixes, notes = read_tracks(tracks, origin, chosen, reading), Notes(ds.attrs)
-    names = _sampled_names(ds, grid)
-    axes = {name: time_axis(ds[name]) for name in names}
+    fixes, names = read_tracks(tracks, origin, chosen, reading), _sampled_names(ds, grid)
+    with _within_limits(ds, grid, names, fixes):
+        return _along(ds, grid, names, fixes)
+
+
+def _within_limits(ds: xr.Dataset, grid: Grid, names: list[Hashable], fixes: Fixes) -> Any:
+    """Refuse tracks that are too long or too many, before any array is made for their days."""
+    days = pd.Series(model_calendar.model_days(as_index(fixes.time))).groupby(fixes.track)
+    first, last = days.min(), days.max()
+    longest = int(first.index[int(np.argmax(last - first))])
+    start, end = (model_calendar.date_text(day[longest]) for day in (first, last))
+    label = fixes.labels[TRAJECTORY].values[longest]
+    cure = f"Track {label}, the longest, runs from {start} to {end}: check its dates."
+    if last[longest] - first[longest] > 365 * _MOST_YEARS:
+        raise InputError(f"The limit for a track is {_MOST_YEARS} years. {cure}")
+    begin, stop = first.min(), last.max() + 1
+    # Tracks are cut to the record, and lazy values take no room yet.
+    fields = [ds[name] for name in names]
+    for axis in (model_calendar.time_axis(field) for field in fields if field.name in _FORCING):
+        begin, stop = (max(begin, axis.span[0]), min(stop, axis.span[1])) if axis.dated else (begin, stop)
+    one_day = dict.fromkeys([*grid.dims, *filter(model_calendar.is_steps, ds.dims)], 0)
+    values = sum(f.isel(one_day, missing_dims="ignore").nbytes for f in fields if f.chunks is None)
+    needed = 100.0 * (last - first + 1).sum() + (50.0 + values) * max(stop - begin, 0) * first.size
+    task = f"Sampling {first.size:,} tracks over {stop - begin:,} days"
+    return within_memory(needed, task, f"{cure} Sample releases that are years apart in separate calls.")
+
+
+def _along(ds: xr.Dataset, grid: Grid, names: list[Hashable], fixes: Fixes) -> xr.Dataset:
+    notes = Notes(ds.attrs)
+    axes = {name: model_calendar.time_axis(ds[name]) for name in names}
     spans = {name: axis.span for name, axis in axes.items() if axis.dated and name in _FORCING}
     positions, cells, about = _inside(
         daily_positions(fixes), fixes.labels.sizes[TRAJECTORY], grid, spans, notes
@@ -119,7 +138,9 @@ def along(
         variables |= _sampled(name, ds.variables[name], axes[name], grid, positions.day, cells, where)
 
     gone = [
-        dim for dim in ds.dims if dim in grid.dims or is_steps(dim) or dim in [a.dim for a in axes.values()]
+        dim
+        for dim in ds.dims
+        if dim in grid.dims or model_calendar.is_steps(dim) or dim in [a.dim for a in axes.values()]
     ]
     kept = ds.drop_dims(gone)
     kept = kept.drop_vars(
@@ -129,7 +150,7 @@ def along(
         name: xr.Variable(("time", TRAJECTORY), np.append(getattr(positions, name), np.nan)[where], attrs)
         for name, attrs in POSITION_ATTRS.items()
     }
-    coords |= {"time": xr.Variable("time", dates(days), {"long_name": "date"}), **about}
+    coords |= {"time": xr.Variable("time", model_calendar.dates(days), {"long_name": "date"}), **about}
     taken = {*kept.variables, *variables, *coords, *_FORCING, *LIFE_HISTORY, "date", "day", "depth"}
     own = {
         name: v
@@ -143,54 +164,52 @@ def along(
 
 
 def _sampled_names(ds: xr.Dataset, grid: Grid) -> list[Hashable]:
-    """What a run reads and varies in place or time, and any other field on the whole grid."""
+    """List what a run reads and varies in place or time, and any other timed field on the whole grid."""
     names: list[Hashable] = []
     for name, variable in ds.variables.items():
-        placed, timed = set(grid.dims) & set(variable.dims), any(map(is_steps, variable.dims))
+        placed, timed = set(grid.dims) & set(variable.dims), any(map(model_calendar.is_steps, variable.dims))
         if name in (*_FORCING, *LIFE_HISTORY) and (placed or timed):
             if AGE_MONTH in variable.dims:
                 raise InputError(f"{name} varies by age and by place, which a track cannot follow. Drop it.")
             names.append(name)
         elif name in ds.data_vars and placed == set(grid.dims) and variable.dtype.kind in "fiu":
             describes_grid = is_position(name, variable) or is_area(name, variable)
-            names += [name] * (timed and not describes_grid)
+            if timed and not describes_grid:
+                names.append(name)
     return names
 
 
 def _inside(
-    positions: Positions, count: int, grid: Grid, spans: dict[Any, Span], notes: Notes
+    positions: Positions, count: int, grid: Grid, spans: dict[Any, model_calendar.Span], notes: Notes
 ) -> tuple[Positions, Indices, dict[str, xr.Variable]]:
-    """The positions before each track first leaves the forcing, their cells, and the tracks' coordinates."""
+    """Cut each track where it leaves the forcing. Return positions, cells and the tracks' coordinates."""
     cells = cells_at(grid, positions.lat, positions.lon)
-    begin, end = shared_span(spans) if spans else (-np.inf, np.inf)
+    begin, end = model_calendar.shared_span(spans) if spans else (-np.inf, np.inf)
     off_record = (positions.day < begin) | (positions.day >= end)
     tracks, firsts, lengths = np.unique(positions.track, return_index=True, return_counts=True)
     start, days, why = np.zeros(count, np.int64), np.zeros(count, np.int32), np.full(count, _EMPTY, object)
-    start[:], start[tracks], days[tracks], why[tracks] = (
-        positions.day[0],
-        positions.day[firsts],
-        lengths,
-        _WHOLE,
-    )
+    start[:] = positions.day[0]  # A track without positions needs some date all the same.
+    start[tracks], days[tracks], why[tracks] = positions.day[firsts], lengths, _WHOLE
     outside = np.flatnonzero(off_record | (cells < 0))
     cut, first = np.unique(positions.track[outside], return_index=True)
     days[cut] = positions.day[outside[first]] - start[cut]
     why[cut] = np.where(off_record[outside[first]], _OFF_RECORD, _OFF_GRID)
     if not days.any():
-        when = date_text(positions.day[0])
-        lat, lon = grid.latitude, grid.longitude
+        when = model_calendar.date_text(positions.day[0])
         raise InputError(
             f"No track begins inside the forcing. The first begins on {when} "
-            f"at latitude {positions.lat[0]:g}, longitude {positions.lon[0]:g}. The forcing has latitude "
-            f"{np.nanmin(lat):g} to {np.nanmax(lat):g}, longitude {np.nanmin(lon):g} to {np.nanmax(lon):g}"
-            f"{', and ' + spans_text(spans) if spans else ''}."
+            f"at latitude {positions.lat[0]:g}, longitude {positions.lon[0]:g}. The forcing has "
+            f"{extent_text(grid)}{', and ' + model_calendar.spans_text(spans) if spans else ''}."
         )
     if (why != _WHOLE).any():
         early, never = int(((why != _WHOLE) & (days > 0)).sum()), int((days == 0).sum())
-        parts = [f"{early} leave the grid or the record, and end there"] * bool(early)
-        parts += [f"{never} do not begin inside the forcing, and are NaN"] * bool(never)
-        notes.doubt(f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.")
-    stamps = dates(start)
+        fates = {
+            "leave the grid or the record, and end there": early,
+            "do not begin inside the forcing, and are NaN": never,
+        }
+        parts = [f"{number} {fate}" for fate, number in fates.items() if number]
+        notes.warn(f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.")
+    stamps = model_calendar.dates(start)
     if stamps.dtype.kind == "M":
         stamps[why == _EMPTY] = np.datetime64("NaT", "s")
     about = {
@@ -207,13 +226,13 @@ def _inside(
 def _sampled(
     name: Hashable,
     variable: xr.Variable,
-    axis: TimeAxis,
+    axis: model_calendar.TimeAxis,
     grid: Grid,
     days: Integers,
     cells: Indices,
     where: Indices,
 ) -> dict[Hashable, xr.Variable]:
-    """A variable along the tracks, and its flags."""
+    """Return a variable along the tracks, and its flags."""
     lazy = variable.chunks is not None
     if not lazy and not is_loaded(variable):
         variable = variable.chunk("auto")
@@ -224,9 +243,9 @@ def _sampled(
     if name == "uv":
         # Monthly UV runs in straight lines between the middles of the months, in each cell.
         calendar = np.arange(days.min(), days.max() + 1)
-        row_days, light = uv_rows(axis, calendar, 0.0)
-        asked = row_days[np.array([light.own, light.before, light.after])[:, days - calendar[0]]]
-        weight = light.weight[days - calendar[0]]
+        row_days, uv = uv_rows(axis, calendar, 0.0)
+        asked = row_days[np.array([uv.own, uv.before, uv.after])[:, days - calendar[0]]]
+        weight = uv.weight[days - calendar[0]]
     table, rows, others = samples(
         variable, axis, grid_dims, asked.ravel(), np.tile(cells, len(asked)), _FORCING.get(str(name))
     )
@@ -249,7 +268,7 @@ def _sampled(
 
 
 def _spread(table: Any, rows: Indices, weight: NDArray[Any] | None, where: Indices, outside: float) -> Any:
-    """The table's rows on (time, trajectory, ...)."""
+    """Lay the table's rows out on (time, trajectory, ...)."""
     row, share = rows[:, where], np.zeros((1, where.shape[1])) if weight is None else weight[where]
     row[:, where < 0] = -1
     if isinstance(table, np.ndarray):
@@ -267,6 +286,7 @@ def _spread(table: Any, rows: Indices, weight: NDArray[Any] | None, where: Indic
 
 
 def _rows_of(table: NDArray[Any], row: Indices, share: NDArray[Any], outside: float) -> NDArray[Any]:
+    """Take rows of the table, interpolating if there are two for each day."""
     values: NDArray[Any] = table[row[0]]
     if len(row) > 1:
         values += share.reshape(share.shape + (1,) * (table.ndim - 1)) * (table[row[1]] - values)

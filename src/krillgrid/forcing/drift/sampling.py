@@ -1,6 +1,5 @@
-"""Picking single steps of single cells from a variable, with its gaps filled as a run on that cell would."""
+"""This module picks single steps of single cells, and fills their gaps as a run on each cell would."""
 
-import importlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from krillgrid.arrays import Flags, Floats, Indices, Integers
 from krillgrid.chunks.lazy import float_type
 from krillgrid.errors import warn
 from krillgrid.forcing.drift.daily_positions import EMPTY_MONTH, FILLED, MISSING, PRESENT
+from krillgrid.forcing.monthly import calendar_means
 from krillgrid.model_calendar import TimeAxis, month_number
 from krillgrid.quantities import Quantity
 
@@ -25,7 +25,7 @@ def samples(
     cells: Indices,
     quantity: Quantity | None,
 ) -> tuple[Any, Indices, list[Hashable]]:
-    """A table of the distinct samples, the row of each day and cell, and the variable's other dimensions.
+    """Return a table of the distinct samples, the row of each day and cell, and the other dimensions.
 
     The table is on (row, *others, level + 1), and ends each profile with its gap flag. Dask in, dask out.
     """
@@ -57,13 +57,13 @@ def samples(
 
 
 def _points(data: Any, index: tuple[Any, ...]) -> Any:
-    """Point by point along the leading axes. Of a dask array, only the chunks that hold a point are read."""
+    """Index the leading axes point by point. Only the dask chunks that hold a point are read."""
     return data[index] if isinstance(data, np.ndarray) else data.vindex[index]
 
 
 @dataclass(frozen=True, eq=False)
 class _Fill:
-    """Only the values show where the gaps are, so the other years are read from within this task.
+    """This task fills gaps, and reads the other years itself, since only the values show where the gaps are.
 
     Were they part of its graph, every season's tracks would read the whole record, gaps or none.
     """
@@ -94,11 +94,8 @@ class _Fill:
             flags[gaps] = FILLED
             flags[np.isnan(values).all(axis=-1)] = MISSING
         quantity = self.quantity
-        if (
-            quantity is not None
-            and quantity.unfilled != "nan"
-            and (rows := _rows_with(flags == MISSING)).size
-        ):
+        rows = _rows_with(flags == MISSING)
+        if quantity is not None and quantity.unfilled != "nan" and rows.size:
             cells, which = np.unique(self.cells[rows], return_inverse=True)
             at_sea = np.asarray((~np.isnan(self._series(self.data, cells))).any(axis=(1, -1)))[which]
             flags[rows] = np.where(at_sea & (flags[rows] == MISSING), EMPTY_MONTH, flags[rows])
@@ -112,29 +109,20 @@ class _Fill:
         return table.astype(float_type(self.data.dtype))
 
     def _series(self, data: Any, cells: Indices) -> Any:
-        """On (cell, step, *others, level)."""
+        """Return the whole record of some cells, on (cell, step, *others, level)."""
         if not self.shape:
             return data[None]
         steps_later = np.moveaxis(data, 0, len(self.shape))
         return _points(steps_later, np.unravel_index(cells, self.shape))
 
     def _monthly_means(self, rows: Indices) -> Floats:
-        """Of each row's cell and calendar month, over the days that have a value."""
+        """Return the mean of each row's cell and calendar month, over the days that have a value."""
         cells, which = np.unique(self.cells[rows], return_inverse=True)
         series = self._series(self.data, cells)
-        floor = -np.inf if self.quantity is None else self.quantity.floor
-        sums = {}
-        for month in np.unique(self.months[rows]).tolist():
-            if (steps := np.flatnonzero(self.month_days[:, month])).size:
-                days = self.month_days[steps, month].reshape(-1, *(1,) * (series.ndim - 2))
-                values = np.maximum(series[:, steps], floor)
-                sums[month] = np.nansum(values * days, axis=1), (~np.isnan(values) * days).sum(axis=1)
-        (sums,) = importlib.import_module("dask").compute(sums)
-        means = np.full((rows.size, *series.shape[2:]), np.nan)
-        for month, (total, days) in sums.items():
-            own = self.months[rows] == month
-            means[own] = (total / np.where(days > 0, days, np.nan))[which[own]]
-        return means
+        months, month_of_row = np.unique(self.months[rows], return_inverse=True)
+        variable = xr.Variable([f"axis{axis}" for axis in range(series.ndim)], series)
+        means = calendar_means(variable, "axis1", self.month_days, self.quantity, months)
+        return np.asarray(means.values[month_of_row, which])
 
 
 def _rows_with(flags: Flags) -> Indices:

@@ -1,4 +1,4 @@
-"""The geometry of a horizontal grid: where its cells are, and how large."""
+"""This module finds where the cells of a horizontal grid are, and how large."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,16 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.conventions import area_of, bounds_of, standard_names
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.dimensions import named_as
+from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, find_positions
 from krillgrid.model_calendar import is_steps
 from krillgrid.quantities import QUANTITIES
 
+_OVERLAP = 0.1  # of a cell's width: the cells of a curved grid are not quite parallelograms
 _AREA_NAMES = ("cell_area", "areacello", "tarea", "area_t", "area", "rac", "ra", "areat", "e1e2t", "areacell")
 
 
@@ -28,6 +31,8 @@ class Grid:
     longitude: Floats
     # The rows of a regular grid follow parallels, and its columns meridians.
     regular: bool
+    # Stacked cells know the grid that they came from, and the number of each in it.
+    stacked_from: "tuple[Grid, Indices] | None" = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -44,22 +49,25 @@ class Grid:
 
     @cached_property
     def row_edges(self) -> Floats:
-        """Of a regular grid: (south, north) by row."""
+        """Return (south, north) for each row of a regular grid."""
         return np.clip(_edges(self.latitude[:, 0], period=None), -90, 90)
 
     @cached_property
     def column_edges(self) -> Floats:
-        """Of a regular grid: (west, east) by column. A column that repeats another has no width."""
+        """Return (west, east) for each column of a regular grid. One that repeats another has no width."""
         return _edges(self.longitude[0], period=360.0)
 
     @cached_property
     def _steps(self) -> list[Floats]:
-        """Of a curvilinear grid: the vectors that span each cell, along the last two dimensions."""
+        """Return the vectors that span each cell of a curvilinear grid, along the last two dimensions."""
         centres = unit_vectors(self.longitude, self.latitude)
         return [_step(centres, axis).reshape(-1, 3) for axis in (len(self.dims) - 2, len(self.dims) - 1)]
 
     def areas(self, cells: Indices) -> Floats:
-        """On the unit sphere, judged from the neighbouring centres. Scattered points count equally."""
+        """Return areas on the unit sphere, judged from neighbouring centres.
+
+        Scattered points count equally.
+        """
         if len(self.dims) < 2:
             return np.ones(cells.size)
         if self.regular:
@@ -70,7 +78,7 @@ class Grid:
         return np.asarray(np.nan_to_num(np.linalg.norm(np.cross(along, across), axis=-1)))
 
     def reach(self, cells: Indices) -> Floats:
-        """From each centre to its cell's corners, in radians."""
+        """Return the distance from each centre to its cell's corners, in radians."""
         if len(self.dims) < 2:
             return np.zeros(cells.size)
         if self.regular:
@@ -81,7 +89,7 @@ class Grid:
         return np.asarray(np.nan_to_num(diagonals / 2))
 
     def samples(self, cells: Indices, count: int) -> tuple[Floats, Floats]:
-        """Longitudes and latitudes of count × count points that share out each cell's area evenly."""
+        """Return the longitudes and latitudes of count × count points that share each cell's area evenly."""
         shares = (np.arange(count) + 0.5) / count
         along, across = (part.ravel() for part in np.meshgrid(shares, shares))
         if self.regular:
@@ -96,6 +104,7 @@ class Grid:
 
 
 def find_grid(data: xr.Dataset | xr.DataArray) -> Grid | None:
+    """Return the grid of the data, or None if they have no fixed positions."""
     latitude, longitude = find_latitude(data), find_longitude(data)
     if latitude is None or longitude is None:
         return None
@@ -107,7 +116,33 @@ def find_grid(data: xr.Dataset | xr.DataArray) -> Grid | None:
     lon = (xr.Variable(longitude.dims, lon) + 0 * both).transpose(*both.dims).values
     if both.ndim > 3 or any(map(is_steps, both.dims)):
         return None
-    return Grid(both.dims, both.values, lon, regular=False)
+    stacked_from = None
+    if both.ndim == 1 and isinstance(data.indexes.get(both.dims[0]), pd.MultiIndex):
+        numbers = xr.Dataset({"_number": (both.dims, np.arange(both.size))}, latitude.coords)
+        numbers = unstacked(
+            numbers.assign_coords({p.name: p for p in (latitude, longitude) if p.name not in numbers.coords})
+        )
+        whole = None if both.dims[0] in numbers.dims else find_grid(numbers)
+        if whole is not None:
+            order = numbers["_number"].transpose(*whole.dims).values.ravel()
+            stacked_from = whole, np.argsort(order)[: both.size]  # Cells that were dropped sort last.
+    return Grid(both.dims, both.values, lon, regular=False, stacked_from=stacked_from)
+
+
+def unstacked(ds: xr.Dataset) -> xr.Dataset:
+    """Put stacked cells back on their grid, whose rows and columns tell their sizes. Dropped ones are NaN."""
+    for dim in ds.dims:
+        index = ds.indexes.get(dim)
+        if not isinstance(index, pd.MultiIndex) or index.nlevels != 2 or not index.is_unique:
+            continue
+        positions = find_positions(ds)
+        on_axes = {p.name for p in positions} == set(index.names)
+        on_rows = all(named_as(level) == "horizontal" for level in index.names)
+        if (on_axes or on_rows) and positions and all(p.dims == (dim,) for p in positions):
+            # The index remembers rows and columns from which every cell was dropped.
+            axes = {name: level.sort_values() for name, level in zip(index.names, index.levels, strict=True)}
+            return ds.unstack([dim]).reindex(axes)
+    return ds
 
 
 def require_grid(data: xr.Dataset | xr.DataArray, purpose: str) -> Grid:
@@ -122,7 +157,7 @@ def require_grid(data: xr.Dataset | xr.DataArray, purpose: str) -> Grid:
 
 
 def positions_of(coordinate: xr.DataArray, limit: float) -> Floats:
-    """In degrees, with fill values masked."""
+    """Read positions in degrees, with those beyond `limit` masked as fill values."""
     values = np.asarray(read_axis(coordinate.variable), dtype=np.float64)
     return np.where(np.abs(values) <= limit + 1e-3, values, np.nan)
 
@@ -132,7 +167,7 @@ def is_area(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def find_area(ds: xr.Dataset, grid: Grid) -> Hashable | None:
-    """The variable that holds the cells' areas."""
+    """Return the variable that holds the cells' areas."""
     stated, standard = {area_of(ds, name) for name in ds.data_vars}, standard_names(ds)
     on_grid = [name for name, variable in ds.variables.items() if set(variable.dims) == set(grid.dims)]
     found = (
@@ -144,7 +179,7 @@ def find_area(ds: xr.Dataset, grid: Grid) -> Hashable | None:
 
 
 def stated_areas(ds: xr.Dataset, grid: Grid) -> tuple[Floats, str] | None:
-    """The flat areas that the dataset states or outlines, in any units, and their origin."""
+    """Return the flat areas that the dataset states or outlines, in any units, and their origin."""
     name = find_area(ds, grid)
     if name is not None:
         return on_grid(ds.variables[name], grid), f"the cell areas in {name!r}"
@@ -167,7 +202,7 @@ def stated_areas(ds: xr.Dataset, grid: Grid) -> tuple[Floats, str] | None:
 
 
 def on_grid(variable: xr.Variable, grid: Grid) -> Floats:
-    """A variable's areas as a flat array, with none for the cells that it leaves undefined."""
+    """Return a variable's areas as a flat array, with 0 where it leaves them undefined."""
     values = np.asarray(read_axis(variable.transpose(*grid.dims)), dtype=np.float64).ravel()
     return np.where((values > 0) & (values < 1e19), values, 0.0)
 
@@ -178,12 +213,13 @@ def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
 
 
 def degrees(vectors: Floats) -> tuple[Floats, Floats]:
+    """Convert vectors to longitudes and latitudes."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
 def _edges(centres: Floats, period: float | None) -> Floats:
-    """Half-way to each neighbour. At an end of the grid, or at a hole in it, a cell is symmetric."""
+    """Put edges half-way between centres. At an end of the grid, or at a hole in it, a cell is symmetric."""
     distinct, first = np.unique(centres if period is None else np.round(centres % period, 6) % period, True)
     below, above = np.zeros(centres.size), np.zeros(centres.size)
     if distinct.size == 1:
@@ -198,7 +234,7 @@ def _edges(centres: Floats, period: float | None) -> Floats:
 
 
 def _step(centres: Floats, axis: int) -> Floats:
-    """The mean of the steps to both neighbours, or the shorter one where the other is a jump or unknown."""
+    """Return the mean of the steps to both neighbours, or the shorter if the other is a jump or unknown."""
     steps = np.diff(centres, axis=axis, prepend=np.nan, append=np.nan)
     before, after = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
     back, forth = (
@@ -208,9 +244,49 @@ def _step(centres: Floats, axis: int) -> Floats:
 
 
 def grid_variables(ds: xr.Dataset, grid: Grid) -> set[Hashable]:
-    """The variables that describe the grid, and mean nothing once it is gone."""
-    positions = [found for found in (find_latitude(ds), find_longitude(ds)) if found is not None]
+    """Return the variables that describe the grid, and mean nothing once it is gone."""
+    positions = find_positions(ds)
     bounds = {position.attrs.get("bounds") for position in positions}
     others = {name for name, v in ds.variables.items() if str(v.attrs.get("units")).startswith("degrees_")}
     gridded = {name for name in others if set(ds.variables[name].dims) == set(grid.dims)} - set(QUANTITIES)
     return {position.name for position in positions} | bounds | gridded | {find_area(ds, grid)}
+
+
+def extent_text(grid: Grid) -> str:
+    lon, lat = grid.longitude, grid.latitude
+    west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
+    return f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"
+
+
+def cells_at(grid: Grid, lat: Floats, lon: Floats) -> Indices:
+    """Return the cell that holds each position, or −1."""
+    if grid.regular:
+        rows = _within(grid.row_edges, lat)
+        edges = grid.column_edges - 360 * np.floor(grid.column_edges[:, :1] / 360)
+        columns = np.maximum(_within(edges, lon % 360), _within(edges, lon % 360 + 360))
+        return np.where((rows < 0) | (columns < 0), -1, rows * grid.shape[1] + columns)
+    from scipy.spatial import KDTree
+
+    cells = np.flatnonzero(np.isfinite(grid.latitude))
+    centres, points = unit_vectors(*grid.positions(cells)), unit_vectors(lon, lat)
+    tree = KDTree(centres)
+    distance, nearest = tree.query(points)
+    used, which = np.unique(nearest, return_inverse=True)
+    if len(grid.dims) == 1:
+        # A mesh says nothing of its cells' outlines, so each reaches as far as its third neighbour.
+        reach = tree.query(centres[used], k=[min(4, cells.size)])[0][:, 0]
+        return np.where(distance <= reach[which] + 1e-9, cells[nearest], -1)
+    # Four points, a quarter of the cell from its centre each way, give the cell's two sides.
+    quarters = unit_vectors(*grid.samples(cells[used], 2))
+    sides = 2 * (quarters[:, 1:3] - quarters[:, :1])
+    shares = np.einsum("pk,pks->ps", points - centres[nearest], np.linalg.pinv(sides, rtol=1e-6)[which])
+    inside = (np.abs(shares) <= 0.5 + _OVERLAP).all(axis=1)
+    return np.where(inside & (distance <= 2 * grid.reach(cells[used])[which] + 1e-9), cells[nearest], -1)
+
+
+def _within(edges: Floats, values: Floats) -> Indices:
+    """Return which of the intervals (low, high) holds each value, or −1."""
+    wide = np.flatnonzero(edges[:, 1] > edges[:, 0])
+    order = wide[np.argsort(edges[wide, 0])]
+    index = order[np.maximum(np.searchsorted(edges[order, 0], values, side="right") - 1, 0)]
+    return np.where((values >= edges[index, 0] - 1e-4) & (values <= edges[index, 1] + 1e-4), index, -1)

@@ -1,4 +1,4 @@
-"""Bringing one field to the cells of another: grids by area, and regions by name."""
+"""This module brings one field to the cells of another: grids by area, and regions by name."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -8,7 +8,8 @@ import xarray as xr
 
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.averaging import weighted_means
-from krillgrid.forcing.grid.geometry import Grid, find_grid
+from krillgrid.forcing.grid.geometry import Grid, extent_text, find_grid
+from krillgrid.forcing.grid.labels import label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.model_calendar import time_axis
@@ -16,14 +17,17 @@ from krillgrid.quantities import AGE_MONTH
 
 
 def placed(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a variable with its positions as coordinates."""
     return ds.set_coords([key for key in ("lat", "lon", "latitude") if key in ds.data_vars])[name]
 
 
 def _places(field: xr.DataArray) -> list[Hashable]:
+    """Return the dimensions that count a field's cells."""
     return [dim for dim in field.dims if dim not in ("depth", AGE_MONTH, "cohort", time_axis(field).dim)]
 
 
 def moved_to_cells(result: xr.Dataset, base: str, field: xr.DataArray, notes: Notes) -> xr.DataArray:
+    """Bring a field to the cells of the variable `base` in `result`."""
     source = None if "region" in field.dims else find_grid(field)
     target = None if "region" in result.dims else find_grid(result)
     if source is not None and source.dims:
@@ -48,14 +52,14 @@ def moved_to_cells(result: xr.Dataset, base: str, field: xr.DataArray, notes: No
     for dim in _places(field):
         # The base was selected along this dimension already.
         if dim in result.coords and result[dim].ndim == 0 and dim in field.indexes:
-            labels = [str(label) for label in field[dim].values]
-            if str(result[dim].item()) in labels:
-                field = field.isel({dim: labels.index(str(result[dim].item()))}, drop=True)
+            (position,) = label_positions(field[dim].values, result[dim].values)
+            if position >= 0:
+                field = field.isel({dim: position}, drop=True)
     return _matched(field, result, _places(field), notes)
 
 
 def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], notes: Notes) -> xr.DataArray:
-    """Match regions, members and the like by their labels, read as text."""
+    """Match regions, members and the like by their labels."""
     for dim in (dim for dim in dims if dim in result.dims):
         if dim not in field.indexes or dim not in result.indexes:
             if field.sizes[dim] != result.sizes[dim]:
@@ -63,29 +67,31 @@ def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], note
                     f"The {field.name} has another length along {dim!r}, and no labels to match by."
                 )
             continue
-        ours, theirs = ([str(label) for label in data[dim].values] for data in (result, field))
-        absent = [label for label in ours if label not in theirs]
+        ours, theirs = (data[dim].values for data in (result, field))
+        positions = label_positions(theirs, ours)
+        absent = [str(label) for label in ours[positions < 0]]
+        if absent and not field.indexes[dim].is_unique:
+            raise InputError(f"The {field.name} repeats some {dim} labels. Keep one of each.")
         if len(absent) == len(ours):
             raise InputError(
-                f"The {field.name} has none of the {dim} labels {ours[:8]}: its own are {theirs[:8]}. "
+                f"The {field.name} has none of the {dim} labels {absent[:8]}: its own are "
+                f"{[str(label) for label in theirs[:8]]}. "
                 f"Select and relabel them, with .sel() and .assign_coords({dim}=...)."
             )
         if absent:
-            notes.doubt(f"The {field.name} lacks the {dim} labels {absent}, and is NaN there.")
+            notes.warn(f"The {field.name} lacks the {dim} labels {absent}, and is NaN there.")
         field = field.drop_vars(
             [key for key, c in field.coords.items() if dim in c.dims and key in result.variables]
         )
-        field = (
-            field.assign_coords({dim: theirs})
-            .reindex({dim: ours})
-            .assign_coords({dim: result.variables[dim]})
-        )
+        field = field.assign_coords({dim: np.arange(theirs.size)}).reindex({dim: positions})
+        field = field.assign_coords({dim: result.variables[dim]})
     return field
 
 
 def regridded(
     field: xr.DataArray, source: Grid, target: Grid, result: xr.Dataset, base: str, notes: Notes
 ) -> xr.DataArray:
+    """Move a field from one grid to another, and warn if it covers only a part."""
     coords = {
         key: c.variable for key, c in field.coords.items() if c.ndim and not set(c.dims) & set(source.dims)
     }
@@ -103,7 +109,7 @@ def regridded(
             f"({extent_text(target)}). Use sources that cover the same sea."
         )
     if covered < located:
-        notes.doubt(
+        notes.warn(
             f"The {field.name} ({extent_text(source)}) covers {covered} of the {located} cells of the "
             f"{base}, and is NaN in the others. cut_to_box keeps the part that both cover."
         )
@@ -119,9 +125,3 @@ def is_same_grid(one: Grid, other: Grid) -> bool:
         np.allclose(a, b, rtol=0, atol=1e-4, equal_nan=True)
         for a, b in ((one.latitude, other.latitude), (one.longitude, other.longitude))
     )
-
-
-def extent_text(grid: Grid) -> str:
-    lon, lat = grid.longitude, grid.latitude
-    west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
-    return f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"

@@ -1,4 +1,4 @@
-"""Means over regions."""
+"""This module averages gridded data over regions."""
 
 from typing import Any
 
@@ -17,15 +17,15 @@ from krillgrid.forcing.grid.geometry import (
     require_grid,
     stated_areas,
     unit_vectors,
+    unstacked,
 )
-from krillgrid.forcing.grid.layers import doubt_staged
+from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.shapes import Region, as_regions
 from krillgrid.forcing.standardize.dimensions import named_as
-from krillgrid.forcing.standardize.fill_values import without_fills
+from krillgrid.forcing.standardize.fill_values import is_forcing, ready_to_average
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded, standardize
 from krillgrid.forcing.standardize.projections import with_positions
-from krillgrid.forcing.standardize.variable_names import find_variable
 from krillgrid.quantities import COMPANIONS, QUANTITIES
 
 LATITUDE_ATTRS = {"units": "degrees_north", "standard_name": "latitude", "long_name": "mean latitude"}
@@ -78,13 +78,16 @@ def regional_mean(
     """
     if isinstance(data, xr.DataArray):
         name = "values" if data.name is None else data.name
-        alone = data.to_dataset(name=name)
-        if name in ("food", "extinction") or any(
-            find_variable(alone, quantity, None) for quantity in QUANTITIES
-        ):
-            alone[name] = without_fills(decoded(alone).variables[name], name)
+        alone = decoded(data.to_dataset(name=name))
+        if data.dtype.kind in "fiub":
+            alone[name] = ready_to_average(alone.variables[name], name)
         means = _regional_means(with_positions(alone, name, Notes()), regions, label, area, partial_cells)
         return means[name].rename(data.name)
+    data = decoded(data)
+    others = {
+        n: v for n, v in data.data_vars.variables.items() if v.dtype.kind in "fiu" and not is_forcing(n, v)
+    }
+    data = data.assign({name: ready_to_average(variable, name) for name, variable in others.items()})
     means = _regional_means(standardize(data), regions, label, area, partial_cells)
     return means.assign_attrs({**provenance.stamp(), **means.attrs})
 
@@ -92,8 +95,11 @@ def regional_mean(
 def _regional_means(
     ds: xr.Dataset, regions: Any, label: str | None, area: str | xr.DataArray | None, partial_cells: bool
 ) -> xr.Dataset:
+    if isinstance(area, xr.DataArray):
+        area = unstacked(area.to_dataset(name="_area"))["_area"]
+    ds = unstacked(ds)
     grid = require_grid(ds, "average over regions")
-    doubt_staged(ds, "regional_mean")
+    warn_of_staged(ds, "regional_mean")
     if "region" in ds.dims and "region" not in grid.dims:
         raise InputError("The data have a dimension 'region' beside their grid. Rename it first.")
     shapes = as_regions(regions, label)
@@ -112,12 +118,9 @@ def _regional_means(
     rule = "the part of each cell that is inside" if partial_cells else "the cells whose centres are inside"
     notes.add(f"Regional means take {rule}, weighted by {origin}.")
     measured = any("area:" in str(variable.attrs.get("cell_measures")) for variable in ds.variables.values())
-    if (
-        areas is None
-        and len(grid.dims) == 1
-        and (measured or (named_as(grid.dims[0]) == "horizontal" and grid.shape[0] > 1000))
-    ):
-        notes.doubt(
+    is_mesh = measured or (named_as(grid.dims[0]) == "horizontal" and grid.shape[0] > 1000)
+    if areas is None and len(grid.dims) == 1 and is_mesh:
+        notes.warn(
             "The cells of this mesh count equally, as their areas are unknown. Open the file of areas "
             "(areacello) with the data, or give area=."
         )
@@ -137,7 +140,7 @@ def _regional_means(
     )
     if (total == 0).any():
         cure = "" if partial_cells else " If a region is smaller than the cells, use partial_cells=True."
-        notes.doubt(
+        notes.warn(
             f"No cell lies in {', '.join(map(repr, names[total == 0]))}: the means there are NaN.{cure}"
         )
     slivers = [
@@ -148,11 +151,11 @@ def _regional_means(
         and (cover := _cover(grid, shape, own, partial_cells)) < _LEAST_COVER
     ]
     if slivers:
-        notes.doubt(
+        notes.warn(
             f"The grid covers {', '.join(slivers)}: the means there are of that part alone. Open a wider "
             "box if the rest is sea."
         )
-    _doubt_empty_regions(result.isel(region=total > 0), notes)
+    _warn_of_empty_regions(result.isel(region=total > 0), notes)
     return result.assign_attrs(notes.attrs)
 
 
@@ -167,17 +170,18 @@ def _spread_over(ds: xr.Dataset, grid: Grid) -> xr.Dataset:
     return ds
 
 
-def _doubt_empty_regions(means: xr.Dataset, notes: Notes) -> None:
-    """Of data in memory: lazy data cannot be looked at yet."""
+def _warn_of_empty_regions(means: xr.Dataset, notes: Notes) -> None:
+    """Warn of regions without any value. Lazy data cannot be looked at yet."""
     for name, array in means.data_vars.items():
         if name in QUANTITIES and "region" in array.dims and array.chunks is None:
             empty = array.isnull().all([dim for dim in array.dims if dim != "region"])
             if empty.any():
                 listed = ", ".join(map(repr, means["region"].values[empty.values]))
-                notes.doubt(f"No cell in {listed} has a value of {name}: the means there are NaN.")
+                notes.warn(f"No cell in {listed} has a value of {name}: the means there are NaN.")
 
 
 def _areas(ds: xr.Dataset, grid: Grid, area: str | xr.DataArray | None) -> tuple[Floats | None, str]:
+    """Return the cells' areas, or None to judge them from the spacing, and their origin for the notes."""
     if area is None:
         spacing = "the areas that the grid's spacing implies" if len(grid.dims) >= 2 else "nothing"
         return stated_areas(ds, grid) or (None, spacing)
@@ -197,7 +201,7 @@ def _areas(ds: xr.Dataset, grid: Grid, area: str | xr.DataArray | None) -> tuple
 
 
 def _cap(region: Region) -> tuple[Floats, float]:
-    """The centre and the radius, in radians, of a circle that holds the region."""
+    """Return the centre and the radius, in radians, of a circle that holds the region."""
     points = unit_vectors(*region.extent())
     mean = points.mean(axis=0)
     centre = mean / np.linalg.norm(mean) if np.linalg.norm(mean) > 1e-6 else points[0]
@@ -206,7 +210,10 @@ def _cap(region: Region) -> tuple[Floats, float]:
 
 
 def _cover(grid: Grid, region: Region, members: tuple[Indices, Floats], sampled: bool) -> float:
-    """The share of a region that is on the grid. Whole cells can understate it, so then it is sampled."""
+    """Return the share of a region that is on the grid.
+
+    Whole cells can understate it, so then it is sampled.
+    """
     cells, shares = members
     cover = float(shares @ grid.areas(cells) / region.area())
     if cover < _LEAST_COVER and not sampled:
@@ -215,7 +222,7 @@ def _cover(grid: Grid, region: Region, members: tuple[Indices, Floats], sampled:
 
 
 def _members(grid: Grid, region: Region, partial_cells: bool) -> tuple[Indices, Floats]:
-    """The cells of a region, and the share of each that counts."""
+    """Return the cells of a region, and the share of each that counts."""
     centre, radius = _cap(region)
     partial_cells = partial_cells and len(grid.dims) >= 2
     middle, span = float(degrees(centre)[1]), np.degrees(radius) + (15 if partial_cells else 0)

@@ -1,16 +1,19 @@
-"""Moving fields to the grid of other data."""
+"""This module moves fields to the grid of other data."""
 
 import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Data
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.grid.geometry import Grid, find_grid, is_area, require_grid
-from krillgrid.forcing.grid.layers import doubt_staged
+from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.matching import regridded
-from krillgrid.forcing.standardize.fill_values import without_fills
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude, is_position
-from krillgrid.forcing.standardize.notes import Notes, QuietNotes
+from krillgrid.forcing.standardize.fill_values import ready_to_average
+from krillgrid.forcing.standardize.horizontal import (
+    find_positions,
+    is_position,
+)
+from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded
 from krillgrid.forcing.standardize.projections import with_positions
 
@@ -48,12 +51,12 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
             f"like= has no cells with a fixed latitude and longitude: it is on {tuple(like.dims)}. "
             "For regions, use regional_mean; for tracks, along."
         )
-    for dim in set(new.dims) & set(source.dims) - set(grid.dims):
+    if clashing := set(new.dims) & set(source.dims) - set(grid.dims):
         raise InputError(
-            f"The field has a dimension {dim!r} beside its grid, and so has the new grid. Rename it."
+            f"The field has a dimension {clashing.pop()!r} beside its grid, as has the new grid. Rename it."
         )
-    doubt_staged(source, "regrid")
-    frame, notes = _frame(target, new), QuietNotes(source.attrs)
+    warn_of_staged(source, "regrid")
+    frame, notes = _frame(target, new), Notes(source.attrs)
     result = source.drop_dims(grid.dims).drop_vars(list(frame.coords), errors="ignore")
     for name, array in source.data_vars.items():
         if not set(grid.dims) & set(array.dims) or is_position(name, array.variable):
@@ -61,9 +64,9 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
         if set(grid.dims) <= set(array.dims) and array.dtype.kind in "fiub":
             if isinstance(field, xr.Dataset) and is_area(name, array.variable):
                 continue
-            # A declared fill value must not be averaged in.
-            moved = xr.DataArray(without_fills(array.variable, name), name=name)
-            result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
+            moved = xr.DataArray(ready_to_average(array.variable, name), name=name)
+            with silenced():  # An ocean model has no cells over land, as expected.
+                result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
         elif not any(c.attrs.get("bounds", c.encoding.get("bounds")) == name for c in source.coords.values()):
             warn(f"{name!r} is not a field of numbers on the whole grid, and is left out.")
     result = result.assign_coords(frame.coords).assign_attrs(notes.attrs)
@@ -75,6 +78,7 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
 
 
 def _placed(data: object, keyword: str) -> xr.Dataset:
+    """Return an argument as a decoded dataset with positions in degrees."""
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise InputError(f"{keyword} is a {type(data).__name__}; give a DataArray or a Dataset.")
     if isinstance(data, xr.DataArray):
@@ -85,9 +89,11 @@ def _placed(data: object, keyword: str) -> xr.Dataset:
 
 
 def _frame(target: xr.Dataset, grid: Grid) -> xr.Dataset:
-    """The grid's coordinates, and a variable that shows how it is chunked."""
-    positions = [found.name for found in (find_latitude(target), find_longitude(target)) if found is not None]
-    names = {*positions, *(dim for dim in grid.dims if dim in target.coords)}
+    """Return the grid's coordinates, and a variable that shows how it is chunked."""
+    names = {
+        *(found.name for found in find_positions(target)),
+        *(dim for dim in grid.dims if dim in target.coords),
+    }
     coords = {name: target.variables[name].copy(deep=False) for name in target.variables if name in names}
     for coordinate in coords.values():
         coordinate.attrs.pop("bounds", None)

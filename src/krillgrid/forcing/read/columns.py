@@ -1,4 +1,4 @@
-"""The columns that say when and where a row is, in tables of forcing, casts and tracks."""
+"""This module finds the columns that say when and where a row is, in tables of forcing, casts and tracks."""
 
 import re
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ def depth_units(table: Table, column: str) -> str:
 
 
 def date_columns(table: Table, chosen: str | None) -> dict[str, str]:
-    """The date's column, or those of its year, month and day."""
+    """Return the date's column, or those of its year, month and day."""
     date = table.find("date", DATE[:1], chosen, fallback=DATE[1:])
     parts = {part: table.find("date", [part]) for part in ("year", "month", "day")}
     if chosen and date in table.matching([*DAY_OF_YEAR, "day"]):
@@ -38,7 +38,10 @@ def date_columns(table: Table, chosen: str | None) -> dict[str, str]:
 
 
 def days_of_year(table: Table, when: Mapping[str, str]) -> Floats:
-    """From 1. A column of days without one of months counts through the year, if it gets past January."""
+    """Return each row's day of the year, from 1.
+
+    Days without months must get past January to count as that.
+    """
     column = when.get("day of year") or when["day"]
     days = np.floor(table.numbers(column))
     if "month" in when:
@@ -60,11 +63,8 @@ def row_dates(table: Table, when: Mapping[str, str]) -> NDArray[Any]:
         return table.dates(next(iter(when.values())))
     if "year" not in when or len(when) < 2:
         raise InputError(f"{table.name} needs a column of dates, or of years and months. Name it with date=.")
-    if (
-        "month" in when
-        and not holds_months(table, when["month"])
-        and all(re.search(r"\d{4}", t) for t in table.text(when["month"]))
-    ):
+    not_months = "month" in when and not holds_months(table, when["month"])
+    if not_months and all(re.search(r"\d{4}", text) for text in table.text(when["month"])):
         return table.dates(when["month"])
     years = table.numbers(when["year"])
     if (wrong := (years % 1 != 0) | (years < 1000) | (years > 9999)).any():

@@ -1,4 +1,4 @@
-"""``combine_forcing``: each quantity from a source of its own."""
+"""This module takes each quantity from a source of its own."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -11,10 +11,7 @@ from krillgrid.forcing.read.access import Source
 from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.opening import by_quantity, open_forcing
 from krillgrid.forcing.read.positions import with_lat_lon
-from krillgrid.forcing.standardize.pipeline import (
-    standardize,
-    standardize_array,
-)
+from krillgrid.forcing.standardize.pipeline import standardize, standardize_array
 from krillgrid.quantities import QUANTITIES
 
 
@@ -69,11 +66,8 @@ def _source_of(name: str, source: Any) -> xr.Dataset:
         source = xr.DataArray(float(source))
     if isinstance(source, xr.DataArray):
         return with_lat_lon(standardize_array(source, name).to_dataset(name=name))
-    ds = (
-        with_lat_lon(standardize(source, only=[name]))
-        if isinstance(source, xr.Dataset)
-        else open_forcing(source)
-    )
+    is_dataset = isinstance(source, xr.Dataset)
+    ds = with_lat_lon(standardize(source, only=[name])) if is_dataset else open_forcing(source)
     if name not in ds.data_vars:
         raise InputError(f"The source given as {name}= holds no {name}, only {list(ds.data_vars)}.")
     return ds.drop_vars([other for other in QUANTITIES if other != name], errors="ignore")

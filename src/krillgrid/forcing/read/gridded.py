@@ -1,6 +1,5 @@
-"""From paths, patterns and addresses to undecoded datasets that have read nothing yet."""
+"""This module opens paths, patterns and addresses as undecoded datasets that have read nothing yet."""
 
-import glob
 import os
 import re
 import warnings
@@ -15,6 +14,7 @@ from krillgrid.errors import InputError
 from krillgrid.files.classic import CLASSIC
 from krillgrid.files.location import UNFINISHED, Location
 from krillgrid.files.netcdf import HDF5, open_netcdf
+from krillgrid.files.patterns import matching_paths
 from krillgrid.forcing.read.raster import TIFF_STARTS, open_geotiff
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.variable_names import find_variable
@@ -30,7 +30,7 @@ _NEVER_ALL_ZERO = ("temperature", "chlorophyll")
 
 
 def as_sources(source: Any) -> Sequence[Any]:
-    """One source or several, as a list of at least one."""
+    """Return one source or several as a list of at least one."""
     if isinstance(source, str) or not isinstance(source, Sequence):
         return [source]
     if not source:
@@ -39,7 +39,7 @@ def as_sources(source: Any) -> Sequence[Any]:
 
 
 def expand(source: str | os.PathLike[str], options: Mapping[str, Any] | None) -> list[Location]:
-    """The files or stores that a path, a pattern or a folder of netCDF or GeoTIFF files stands for."""
+    """Return the files or stores that a path, a pattern or a folder of netCDF or GeoTIFF files stands for."""
     place = Location.parse(source, options)
     with place.credentials_hidden():
         if place.is_web or place.is_file() or is_zarr(place):
@@ -53,7 +53,7 @@ def expand(source: str | os.PathLike[str], options: Mapping[str, Any] | None) ->
             found = [place / name for name in children if name.endswith((".nc", ".nc4"))]
             found = found or [place / name for name in children if name.lower().endswith((".tif", ".tiff"))]
         elif place.is_local:
-            found = [Location.parse(path, None) for path in sorted(glob.glob(place.path, recursive=True))]
+            found = [Location.parse(path, None) for path in matching_paths(place.path)]
         else:
             paths = sorted(place.fs.glob(place.path))
             found = [
@@ -74,7 +74,7 @@ def is_zarr(place: Location) -> bool:
 
 
 def version_of(place: Location) -> list[str] | None:
-    """What changes whenever the file or store does, or None if there is no telling."""
+    """Return marks that change whenever the file or store does, or None if there is no telling."""
     with place.credentials_hidden():
         if _is_opendap(place):
             return None
@@ -88,7 +88,7 @@ def _is_opendap(place: Location) -> bool:
 def open_gridded(
     place: Location, chosen: Mapping[str, str | None], notes: Notes, *, is_one_of_many: bool
 ) -> xr.Dataset | None:
-    """A netCDF file, a GeoTIFF or a Zarr store. None for anything else, which may be a table."""
+    """Open a netCDF file, a GeoTIFF or a Zarr store. Return None for anything else, which may be a table."""
     with place.credentials_hidden():
         if _is_opendap(place):
             return xr.open_dataset(place.address, engine="netcdf4", decode_cf=False, cache=False)
@@ -141,7 +141,7 @@ def _open_zarr(place: Location, chosen: Mapping[str, str | None], notes: Notes) 
         if value != 0 or quantity in _NEVER_ALL_ZERO:
             store.fills[name] = f"{value:g}"
         elif not place.is_web and (absent := array.nchunks - array.nchunks_initialized):
-            notes.doubt(
+            notes.warn(
                 f"{absent} of the {array.nchunks} chunks of {name!r} are not in {place!r}, and read as 0. "
                 "That is right if the writer left out chunks of zeros; if not, copy the store again."
             )

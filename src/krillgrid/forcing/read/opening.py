@@ -1,4 +1,4 @@
-"""``open_forcing``: from files, stores and tables to forcing."""
+"""This module opens files, stores and tables as forcing."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -27,16 +27,12 @@ from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.positions import with_lat_lon
 from krillgrid.forcing.read.stacking import stack_files
 from krillgrid.forcing.read.table import COLUMNS
+from krillgrid.forcing.standardize import pipeline
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.dimensions import declare
 from krillgrid.forcing.standardize.notes import Notes
-from krillgrid.forcing.standardize.pipeline import (
-    find_variables,
-    is_canonical,
-    settle_values,
-    standardize_quantities,
-)
 from krillgrid.forcing.standardize.time_stamps import STAMPS
+from krillgrid.forcing.standardize.unchanged import mark_standardized
 from krillgrid.quantities import QUANTITIES
 
 
@@ -133,12 +129,14 @@ def open_forcing(
                 ds, [name for name in (*quantities, "food") if name in ds], own, time_stamps
             )
             notes.extend(own.lines)
-            fields = [name for name in quantities if is_canonical(ds, name)]
+            fields = [name for name in quantities if pipeline.is_canonical(ds, name)]
             ds = with_chunk_numbers(with_lat_lon(ds), files, raw)
             ds.attrs.pop(COLUMNS, None)
             if edges is not None:
                 ds = rows_and_columns(ds, edges)
-            ds = settle_values(ds, fields, fields, not any("sea_ice" in file for _, file in raw), notes)
+            ds = pipeline.settle_values(
+                ds, fields, fields, not any("sea_ice" in file for _, file in raw), notes
+            )
             ds = chunked(ds, chunks, repr([*recipe, quantities]))
             if box is not None:
                 ds = cut_to_box(ds, box)
@@ -151,16 +149,21 @@ def open_forcing(
         sources = {name: ds.assign_attrs(notes.attrs) for name, ds in sources.items()}
         result = combine(sources) if len(groups) > 1 else next(iter(sources.values()))
         opened.pop_all()
+    # Joined sources have not met each other's masks yet, and what cannot be used is still to be refused.
+    usable = len(groups) == 1 and pipeline.CANNOT_BE_USED not in "".join(notes.lines)
+    if usable and all(result.variables[name].chunks for name in sources):
+        mark_standardized(result)
     result.set_close(Closer([ds for _, ds in raw]))
     return result
 
 
 def by_quantity(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Each quantity is a keyword of its own, so that help and completion show it."""
+    """Pick out the quantities' keywords, which are spelled out so that help and completion show them."""
     return {name: arguments[name] for name in QUANTITIES}
 
 
 def _declared(raw: list[Named], axes: Mapping[str, Any]) -> list[Named]:
+    """Apply the user's axes= to every source."""
     for dim, meaning in axes.items():
         known = {name for _, ds in raw for name in ds.dims}
         if dim not in known:
@@ -174,13 +177,13 @@ def _declared(raw: list[Named], axes: Mapping[str, Any]) -> list[Named]:
 def _by_quantities(
     raw: list[Named], chosen: Mapping[str, str | None], units: str | Mapping[str, str] | None, notes: Notes
 ) -> dict[tuple[str, ...], list[Named]]:
-    """The files, with their values standardized and their grid files' help, by the quantities in them."""
+    """Standardize each file's values, add what grid files say, and group the files by their quantities."""
     files, grids = [], []
     for label, ds in raw:
         notes.extend(Notes(ds.attrs).lines)
         wanted = {name: _variable_for(name, chosen[name], ds, raw) for name in QUANTITIES}
         with _blamed_on(label):
-            names = find_variables(ds, wanted, notes, patient=True)
+            names = pipeline.find_variables(ds, wanted, notes, defer_errors=True)
         if names:
             files.append((label, ds, wanted, names))
         elif len(raw) > 1 and (grid := grid_of(ds)) is not None:
@@ -191,7 +194,7 @@ def _by_quantities(
         raise _no_forcing(*raw[0])
 
     groups: dict[tuple[str, ...], list[Named]] = {}
-    patient = len({name for *_, names in files for name in names}) > 1
+    defer_errors = len({name for *_, names in files for name in names}) > 1
     used, unfitted = set(), [label for label, _ in grids]
     for label, ds, wanted, names in files:
         with _blamed_on(label):
@@ -207,7 +210,9 @@ def _by_quantities(
             stated = {key: text for key, text in stated.items() if key in names or key in names.values()}
             used |= set(stated)
             wanted = {name: wanted[name] for name in names}
-            ds = standardize_quantities(ds, wanted, stated, notes, patient=patient, watch=False)
+            ds = pipeline.standardize_quantities(
+                ds, wanted, stated, notes, defer_errors=defer_errors, warn_on_read=False
+            )
         groups.setdefault(tuple(names), []).append((label, ds))
     if unfitted:
         raise InputError(
@@ -223,6 +228,7 @@ def _by_quantities(
 
 @contextmanager
 def _blamed_on(label: str) -> Iterator[None]:
+    """Put a file's name before any InputError of this block."""
     try:
         yield
     except InputError as error:
@@ -239,7 +245,7 @@ def _no_forcing(label: str, ds: xr.Dataset) -> InputError:
 
 
 def _variable_for(quantity: str, chosen: str | None, ds: xr.Dataset, raw: list[Named]) -> str | None:
-    """A table has made its choice. Among several files, a choice holds for those that have the variable."""
+    """Return the variable that a table or the user chose, unless the choice is meant for another file."""
     if quantity in ds.attrs.get(COLUMNS, {}):
         return str(ds.attrs[COLUMNS][quantity])
     if chosen and chosen not in ds and any(chosen in other for _, other in raw):

@@ -1,6 +1,6 @@
-"""Joining the files of a series in time, without reading them and without a task for each."""
+"""This module joins the files of a series in time, without reading them and without a task for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.chunks.lazy import Keys, on_read
 from krillgrid.errors import InputError
+from krillgrid.files.joined import end_to_end
+from krillgrid.files.xarray_internals import Key
 from krillgrid.forcing.standardize.axes import with_band_labels
 from krillgrid.forcing.standardize.dates import find_time, holds_dates, in_one_calendar, interval_starts
 from krillgrid.forcing.standardize.dimensions import named_as
-from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
+from krillgrid.forcing.standardize.horizontal import find_positions
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.split_time import unfolded
 from krillgrid.forcing.standardize.time_axis import with_dates
@@ -28,7 +29,7 @@ COVERAGE = (
 
 
 def stack_files(files: Sequence[tuple[str, xr.Dataset]], notes: Notes) -> xr.Dataset:
-    """Named datasets of the same quantities as one, in the order given. A lone file is dated likewise."""
+    """Join named datasets of the same quantities in the order given. A lone file is dated likewise."""
     field = next(quantity for quantity in QUANTITIES if quantity in files[0][1])
     files = [(label, unfolded(with_band_labels(ds, field), field, notes)) for label, ds in files]
     name, first = files[0]
@@ -62,13 +63,14 @@ def stack_files(files: Sequence[tuple[str, xr.Dataset]], notes: Notes) -> xr.Dat
 
 
 def _joined(parts: list[xr.Variable]) -> NDArray[Any] | None:
-    """None if their calendars differ."""
+    """Join the dates of several files, or return None if their calendars differ."""
     if len({type(part.values[0]) for part in parts}) == 1 or all(part.dtype.kind in "fiu" for part in parts):
         return np.concatenate([part.values for part in parts])
     return in_one_calendar(np.array([date for part in parts for date in part.to_index()], dtype=object))
 
 
 def _dated(label: str, ds: xr.Dataset, field: str, notes: Notes) -> tuple[xr.Dataset, xr.Variable]:
+    """Return a file with its dates, from its axis, a scalar time or its attributes."""
     if "month" in ds[field].dims:
         return ds, ds.variables["month"]
     found = find_time(ds, ds[field].dims)
@@ -92,7 +94,7 @@ def _dated(label: str, ds: xr.Dataset, field: str, notes: Notes) -> tuple[xr.Dat
 
 
 def _stated_date(ds: xr.Dataset, notes: Notes) -> xr.Variable | None:
-    """The start of the one step that a satellite composite describes in its attributes."""
+    """Return the start of the one step that a satellite composite describes in its attributes."""
     for start, end in COVERAGE:
         try:
             lower, upper = (
@@ -114,7 +116,7 @@ def _same_grid(one: xr.Dataset, other: xr.Dataset, field: str, dim: Any) -> bool
     sizes = [{key: n for key, n in ds.variables[field].sizes.items() if key != dim} for ds in (one, other)]
     if list(sizes[0].items()) != list(sizes[1].items()):
         return False
-    positions = [found.name for found in (find_latitude(one), find_longitude(one)) if found is not None]
+    positions = [found.name for found in find_positions(one)]
     for name in {*positions, *(key for key in sizes[0] if key in one.variables)}:
         if name not in other.variables:
             return False
@@ -123,33 +125,22 @@ def _same_grid(one: xr.Dataset, other: xr.Dataset, field: str, dim: Any) -> bool
             continue
         # One row tells curvilinear grids apart.
         a, b = (v[len(v) // 2].values if v.ndim > 1 else v.values for v in (ours, theirs))
-        if not (
-            np.allclose(a, b, atol=1e-4, equal_nan=True) if a.dtype.kind == "f" else np.array_equal(a, b)
-        ):
+        same = np.allclose(a, b, atol=1e-4, equal_nan=True) if a.dtype.kind == "f" else np.array_equal(a, b)
+        if not same:
             return False
     return True
 
 
 def _stacked(parts: list[xr.Variable], dim: Any, lengths: list[int]) -> xr.Variable:
-    dims = parts[0].dims if dim in parts[0].dims else (dim, *parts[0].dims)
-    sizes = {**parts[0].sizes, dim: sum(lengths)}
-    sizes = {key: sizes[key] for key in dims}
-    dtype = np.result_type(*{part.dtype for part in parts})
-    read = partial(_read, parts, dim, np.cumsum([0, *lengths]), sizes, dtype)
-    return xr.Variable(dims, on_read(sizes, dtype, read), parts[0].attrs)
+    """Join variables lazily along `dim`. One that lacks it holds for all the steps of its file."""
+    first = parts[0]
+    sizes = first.sizes if dim in first.dims else {dim: 1, **first.sizes}
+    dims, dtype = tuple(sizes), np.result_type(*{part.dtype for part in parts})
+    readers = [partial(_read_part, part, dims) for part in parts]
+    return xr.Variable(
+        dims, end_to_end(readers, tuple(sizes.values()), dtype, dims.index(dim), lengths), first.attrs
+    )
 
 
-def _read(
-    parts: list[xr.Variable], dim: Any, starts: NDArray[Any], sizes: Mapping[Any, int], dtype: Any, keys: Keys
-) -> NDArray[Any]:
-    chosen = [np.arange(size)[keys[key]] for key, size in sizes.items()]
-    values = np.empty([index.size for index in chosen], dtype)
-    axis = list(sizes).index(dim)
-    files = np.searchsorted(starts, chosen[axis], side="right") - 1
-    for file in np.unique(files) if values.size else ():
-        here = np.flatnonzero(files == file)
-        steps = chosen[axis][here] - starts[file]
-        own = slice(steps[0], steps[-1] + 1) if (np.diff(steps) == 1).all() else steps
-        block = parts[file].isel({**keys, dim: own}, missing_dims="ignore").values
-        values[(slice(None),) * axis + (here,)] = block
-    return values
+def _read_part(part: xr.Variable, dims: tuple[Any, ...], key: Key) -> NDArray[Any]:
+    return part.isel(dict(zip(dims, key, strict=True)), missing_dims="ignore").values

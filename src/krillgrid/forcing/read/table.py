@@ -1,4 +1,4 @@
-"""Forcing from a long-form table: a row for each date, region and depth."""
+"""This module reads forcing from a long-form table, with a row for each date, region and depth."""
 
 import re
 from collections.abc import Mapping
@@ -11,20 +11,7 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Indices
 from krillgrid.errors import InputError, warn
-from krillgrid.forcing.read.columns import (
-    DATE,
-    DAY_OF_YEAR,
-    DEPTH,
-    LATITUDE,
-    LONGITUDE,
-    PRESSURE,
-    date_columns,
-    days_of_year,
-    depth_units,
-    holds_months,
-    months_in,
-    row_dates,
-)
+from krillgrid.forcing.read import columns as headings
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import COMPANIONS, LIFE_HISTORY, QUANTITIES
@@ -47,20 +34,19 @@ def read_forcing_table(
     columns: Mapping[str, str | None],
     reading: Mapping[str, Any],
 ) -> xr.Dataset:
-    """A dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
-    usual = [
-        *DATE,
-        *DEPTH,
+    """Return a dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
+    known = [
+        *headings.DATE,
+        *headings.DEPTH,
         *_REGION,
-        *LATITUDE,
-        *LONGITUDE,
-        *DAY_OF_YEAR,
+        *headings.LATITUDE,
+        *headings.LONGITUDE,
+        *headings.DAY_OF_YEAR,
         *COMPANIONS,
         "year",
         "month",
-        "value",
     ]
-    usual += [name for quantity in QUANTITIES.values() for name in quantity.signs.names]
+    usual = [*known, "value", *(name for quantity in QUANTITIES.values() for name in quantity.signs.names)]
     table = read_table(source, expect=[*usual, *chosen.values(), *columns.values()], **reading)
     found = {name: table.find(name, row.signs.names, chosen.get(name)) for name, row in QUANTITIES.items()}
     fields = {name: column for name, column in found.items() if column is not None}
@@ -105,11 +91,11 @@ def read_forcing_table(
     for name in COMPANIONS:
         own = table.find(name, [name])
         if own is not None and own not in fields.values():
-            ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
-    read = {
-        *fields.values(),
-        *table.matching([*usual[: usual.index("value")], *_VAGUE_REGION, *PRESSURE, "day"]),
-    }
+            try:
+                ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
+            except InputError as error:
+                warn(f"The column {own!r} is left out, so a run takes {name} from elsewhere. {error}")
+    read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *headings.PRESSURE, "day"])}
     if unread := [column for column in table.columns if column not in (*read, *columns.values())]:
         notes = Notes()
         notes.add(f"The columns {unread} are not used.")
@@ -124,7 +110,7 @@ def read_forcing_table(
 def _companion(
     table: Table, column: str, name: str, codes: Mapping[str, Indices], ds: xr.Dataset
 ) -> xr.Variable:
-    """Food or life history, on those dimensions only along which it changes. It may be given once a place."""
+    """Read food or life history on only the dimensions along which it changes."""
     numbers = table.numbers(column)
     given = ~np.isnan(numbers)
     if not given.any():
@@ -154,11 +140,11 @@ def _companion(
 def _keys(
     table: Table, columns: Mapping[str, str | None]
 ) -> tuple[Table, dict[str, NDArray[Any]], dict[str, dict[str, str]], dict[str, NDArray[Any]]]:
-    """The usable rows; each row's place along each dimension; those dimensions' attributes; positions."""
-    when = date_columns(table, columns.get("date"))
+    """Return the usable rows, their places along each dimension, those dimensions' attrs, and positions."""
+    when = headings.date_columns(table, columns.get("date"))
     region = table.find("region", _REGION, columns.get("region"), fallback=_VAGUE_REGION)
-    depth = table.find("depth", DEPTH, columns.get("depth"), fallback=PRESSURE)
-    lat, lon = table.find("latitude", LATITUDE), table.find("longitude", LONGITUDE)
+    depth = table.find("depth", headings.DEPTH, columns.get("depth"), fallback=headings.PRESSURE)
+    lat, lon = table.find("latitude", headings.LATITUDE), table.find("longitude", headings.LONGITUDE)
     for column in filter(None, [*when.values(), depth, *([] if region else [lat, lon])]):
         table = table.leave_out(table.blank(column), f"no {column}")
     if region:
@@ -167,7 +153,7 @@ def _keys(
     keys: dict[str, NDArray[Any]] = {}
     attrs, positions = {}, {}
     if depth:
-        keys["depth"], attrs["depth"] = table.numbers(depth), {"units": depth_units(table, depth)}
+        keys["depth"], attrs["depth"] = table.numbers(depth), {"units": headings.depth_units(table, depth)}
     if region:
         keys["region"] = _labels(table, region)
     for name, short, position in (("latitude", "lat", lat), ("longitude", "lon", lon)):
@@ -175,14 +161,14 @@ def _keys(
             keys[short] = table.numbers(position)
         elif position and (name == "latitude" or not region):
             positions[name] = table.numbers(position)
-    if set(when) == {"month"} and holds_months(table, when["month"]):
-        keys = {"month": months_in(table, when["month"]), **keys}
+    if set(when) == {"month"} and headings.holds_months(table, when["month"]):
+        keys = {"month": headings.months_in(table, when["month"]), **keys}
     elif when and "year" not in when and "date" not in when and set(when) != {"month"}:
-        keys = {"dayofyear": days_of_year(table, when), **keys}
+        keys = {"dayofyear": headings.days_of_year(table, when), **keys}
     elif not when and (season := table.find("date", ["season"])):
         keys = {"season": table.text(season), **keys}
     elif when and len(table):
-        keys = {"time": _by_month_if_monthly(row_dates(table, when), keys), **keys}
+        keys = {"time": _by_month_if_monthly(headings.row_dates(table, when), keys), **keys}
     return table, keys, attrs, positions
 
 
@@ -199,7 +185,7 @@ def _labels(table: Table, column: str) -> NDArray[Any]:
 
 
 def _by_month_if_monthly(dates: NDArray[Any], keys: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
-    """Regions sampled once a month, each on its own day, share the month."""
+    """Let regions that are sampled once a month, each on its own day, share the month."""
     months = month_starts(dates)
     shared = np.unique(months).size < np.unique(dates).size
     return months if shared and not pd.DataFrame({"month": months, **keys}).duplicated().any() else dates

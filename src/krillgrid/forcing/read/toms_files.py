@@ -1,6 +1,5 @@
-"""Finds TOMS grids in folders, patterns and archives."""
+"""This module finds TOMS grids in folders, patterns and archives."""
 
-import glob
 import gzip
 import lzma
 import os
@@ -12,11 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from krillgrid.errors import InputError, warn
+from krillgrid.files.patterns import matching_paths
 from krillgrid.forcing.read.toms_grid import Header, ends_as_grid, looks_like_grid, read_grid, read_header
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _ARCHIVES = (".tar", ".tar.xz", ".txz", ".tar.gz", ".tgz", ".tar.bz2", ".zip", ".gz")
+_DAMAGED = (EOFError, tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error)
 _PEEK = 1024
 
 
@@ -32,7 +33,7 @@ class GridFile:
 
 
 def find_grids(sources: Sources) -> list[GridFile]:
-    """Every grid, with its header read and its end checked."""
+    """Find every grid, read its header and check its end."""
     listed = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     grids, skipped = [], []
     for path, is_named in dict(pair for source in listed for pair in _expand(source)).items():
@@ -58,7 +59,7 @@ def find_grids(sources: Sources) -> list[GridFile]:
 
 
 def unpack(path: Path) -> dict[str, bytes]:
-    """The files of an archive, read into memory: nothing is extracted to disk."""
+    """Return the files of an archive, read into memory: nothing is extracted to disk."""
     name = path.name.lower()
     try:
         if name.endswith(".zip"):
@@ -69,24 +70,17 @@ def unpack(path: Path) -> dict[str, bytes]:
         with tarfile.open(path) as tape:
             files = ((entry.name, tape.extractfile(entry)) for entry in tape if entry.isfile())
             return {member: file.read() for member, file in files if file}
-    except (
-        EOFError,
-        tarfile.TarError,
-        zipfile.BadZipFile,
-        gzip.BadGzipFile,
-        lzma.LZMAError,
-        zlib.error,
-    ) as error:
+    except _DAMAGED as error:
         raise InputError(f"{path} is truncated or damaged ({error}). Fetch it again.") from error
 
 
 def _expand(source: str | os.PathLike[str]) -> Iterator[tuple[Path, bool]]:
-    """The files that a source stands for, and whether the user named each one."""
+    """Return the files that a source stands for, and whether the user named each one."""
     path = Path(source).expanduser().absolute()
     if path.is_file():
         yield path, True
         return
-    matches = [path] if path.is_dir() else sorted(map(Path, glob.glob(str(path), recursive=True)))
+    matches = matching_paths(path)
     if not matches:
         raise InputError(f"Nothing matches {source}. Give a folder, a pattern, files or an archive.")
     for match in matches:
@@ -96,6 +90,7 @@ def _expand(source: str | os.PathLike[str]) -> Iterator[tuple[Path, bool]]:
 
 
 def _ends(path: Path, members: dict[str, bytes] | None) -> dict[str | None, tuple[bytes, bytes]]:
+    """Return the first and last bytes of a file, or of each member of an archive."""
     if members is not None:
         visible = (name for name in members if not PurePosixPath(name).name.startswith("."))
         return {name: (members[name][:_PEEK], members[name][-_PEEK:]) for name in visible}

@@ -1,4 +1,4 @@
-"""The text format of one monthly TOMS grid of erythemal irradiance."""
+"""This module reads the text format of one monthly TOMS grid of erythemal irradiance."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _VALUES_A_LINE = 25
 _WIDTH = 3
 _MISSING = 999
 # 1.0 and 10 mW m-2, which is also how the files spell 9.95 to 9.99 and 99.5 to 99.9.
-_DOUBTFUL_CODES = (10, 110)
+_AMBIGUOUS_CODES = (10, 110)
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Header:
 
 
 def looks_like_grid(content: bytes) -> bool:
-    """Whether a file starts as TOMS grids do, even if it stops before its first word ends."""
+    """Tell whether a file starts as TOMS grids do, even if it stops before its first word ends."""
     start = _unmarked(content).lstrip()[:6]
     return b"Month:".startswith(start) or start.startswith(b"Day:")
 
@@ -68,12 +68,12 @@ def read_header(content: bytes, name: str) -> Header:
 
 
 def ends_as_grid(tail: bytes, header: Header) -> bool:
-    """A quick look for truncation, which needs only the end of the file."""
+    """Tell from the end of a file whether it is whole."""
     return _labelled_latitude(tail) == header.lat.last
 
 
 def read_grid(content: bytes, name: str, *, mask_low_values: bool = False) -> Floats:
-    """Irradiance in W m-2 on (lat, lon)."""
+    """Read irradiance in W m-2, on (lat, lon)."""
     codes = _read_codes(_unmarked(content), read_header(content, name), name)
     # The first digit is a power of ten, and the other two are tenths: 174 is 7.4 × 10 mW m-2.
     every_code = np.arange(_MISSING + 1)
@@ -82,22 +82,22 @@ def read_grid(content: bytes, name: str, *, mask_low_values: bool = False) -> Fl
     uv: Floats = watts[codes]
     if (uv > UV.highest).any():
         raise InputError(
-            f"{name} holds {np.nanmax(uv):g} W m-2, which no sun gives at noon. It may be damaged, or "
+            f"{name} holds {np.nanmax(uv):g} W m-2, more UV than any noon has. It may be damaged, or "
             "hold a daily dose in J m-2, which is another quantity. Give grids of noon irradiance."
         )
     if mask_low_values:
-        for code in _DOUBTFUL_CODES:
+        for code in _AMBIGUOUS_CODES:
             uv[_ten_times_too_low(watts[codes], codes == code)] = np.nan
     return uv
 
 
-def _ten_times_too_low(uv: Floats, doubtful: Flags) -> Flags:
-    """The doubtful cells whose neighbours, in the geometric mean, are nearer to ten times their value."""
+def _ten_times_too_low(uv: Floats, ambiguous: Flags) -> Flags:
+    """Return the ambiguous cells whose neighbours, on average, are nearer to ten times their value."""
     from scipy.ndimage import correlate
 
-    trusted = (uv > 0) & ~doubtful
+    trusted = (uv > 0) & ~ambiguous
     logs = np.log10(uv, out=np.zeros_like(uv), where=trusted)
-    low, undecided = np.zeros_like(doubtful), doubtful.copy()
+    low, undecided = np.zeros_like(ambiguous), ambiguous.copy()
     for reach in (1, 2):
         if not undecided.any():
             break

@@ -1,35 +1,26 @@
-"""Giving forcing the axes `time` or `month`, and `depth`. What is left are cells."""
+"""This module gives forcing the axes `time` or `month`, and `depth`. All other dimensions are cells."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
+from krillgrid.errors import InputError
+from krillgrid.forcing.standardize import depth_axis, time_axis
 from krillgrid.forcing.standardize.dates import find_time, holds_dates, is_time
-from krillgrid.forcing.standardize.depth_axis import (
-    depth_rank,
-    depths_in_metres,
-    find_vertical,
-    standardize_depth,
-)
 from krillgrid.forcing.standardize.dimensions import (
+    how_to_declare,
     is_cells,
     named_as,
     settle_other_dimensions,
+    surely_named,
     variables_along,
 )
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.projections import with_positions
 from krillgrid.forcing.standardize.split_time import unfolded
 from krillgrid.forcing.standardize.terrain import follows_terrain, on_fixed_depths, with_fixed_depths
-from krillgrid.forcing.standardize.time_axis import (
-    month_numbers,
-    season_months,
-    standardize_days_of_year,
-    standardize_months,
-    standardize_seasons,
-    standardize_time,
-)
 from krillgrid.model_calendar import cells_of, is_steps
 from krillgrid.quantities import QUANTITIES
 
@@ -55,7 +46,7 @@ def standardize_axes(
             ds = _standardize_levels(ds, field, fields, settled, notes)
         if strict:
             settle_other_dimensions(ds, field, notes)
-            _doubt_dated_cells(ds, field, notes)
+            _warn_of_dated_cells(ds, field, notes)
         settled.update(dim for dim in ds.variables[field].dims)
     return ds
 
@@ -65,7 +56,7 @@ def _is_result(dims: Sequence[Hashable]) -> bool:
 
 
 def with_band_labels(ds: xr.Dataset, field: Hashable) -> xr.Dataset:
-    """rioxarray lists the descriptions of a raster's bands as the long name."""
+    """Label a raster's bands by their dates or months, which rioxarray lists as the long name."""
     variable = ds.variables[field]
     if "band" not in variable.dims:
         return ds
@@ -80,46 +71,82 @@ def with_band_labels(ds: xr.Dataset, field: Hashable) -> xr.Dataset:
 def _are_months(labels: xr.Variable) -> bool:
     if labels.dtype.kind not in "OUS" or not 1 < labels.size <= 12 or str(labels.values[0]).isdigit():
         return False
-    return bool((month_numbers(labels.values) > 0).all())
+    return bool((time_axis.month_numbers(labels.values) > 0).all())
 
 
 def _standardize_calendar(
     ds: xr.Dataset, field: Hashable, settled: set[Hashable], notes: Notes, stamps: str | None, strict: bool
 ) -> xr.Dataset:
+    """Give a field the axis `time` or `month`, if one of its dimensions is that."""
     dims = [dim for dim in ds.variables[field].dims if dim not in settled]
     found = None if settled.intersection(["time", "month"], ds.variables[field].dims) else find_time(ds, dims)
     dated = found is not None and found[1] in ds.variables and holds_dates(ds.variables[found[1]])
     for dim in dims:
-        own, kind = ds.variables.get(dim), named_as(dim)
-        if (dated and found is not None and dim == found[0]) or kind in ("cells", "horizontal"):
+        if (dated and found is not None and dim == found[0]) or named_as(dim) in ("cells", "horizontal"):
             continue
-        if kind == "month" or (own is not None and _are_months(own)):
-            return standardize_months(ds, dim, notes)
-        whole_year = kind == "day" and strict and not dated and ds.sizes[dim] in (360, 365, 366)
-        if kind == "day of year" or whole_year:
-            return standardize_days_of_year(ds, dim, notes)
-        if own is not None and strict and not dated and (seasons := season_months(own.values[:13])):
-            return standardize_seasons(ds, dim, seasons, notes)
+        if surely_named(dim, "month"):
+            return time_axis.standardize_months(ds, dim, notes)
+        if surely_named(dim, "day of year"):
+            return time_axis.standardize_days_of_year(ds, dim, notes)
+        if dated or any(
+            is_steps(other) or surely_named(other, "month") for other in ds[field].dims if other != dim
+        ):
+            continue
+        # Under any other name, labels that do not fit a climatology are those of cells.
+        with suppress(InputError):
+            if (climatology := _as_climatology(ds, dim, notes, strict)) is not None:
+                return climatology
     if found is None or not (strict or dated):
         return ds
     name = f"time_{field}"
     target = name if "time" in settled or (found[0] == name and field in QUANTITIES) else "time"
-    return standardize_time(ds, *found, target, notes, stamps)
+    return time_axis.standardize_time(ds, *found, target, notes, stamps)
+
+
+def _as_climatology(ds: xr.Dataset, dim: Hashable, notes: Notes, strict: bool) -> xr.Dataset | None:
+    """Read a dimension as months, days of the year or seasons, if its name or its labels suggest that."""
+    own, kind = ds.variables.get(dim), named_as(dim)
+    if kind == "day of year" or (kind == "day" and strict and ds.sizes[dim] in (360, 365, 366)):
+        return time_axis.standardize_days_of_year(ds, dim, notes)
+    if kind == "month":
+        return time_axis.standardize_months(ds, dim, notes)
+    if own is None:
+        return None
+    if _are_months(own):
+        groups = time_axis.month_numbers(own.values)[:, None].tolist()
+    else:
+        groups = (time_axis.season_months(own.values[:13]) if strict else None) or [[]]
+    months = np.sort(np.concatenate(groups))
+    steps = np.diff(months, append=months[:1] + 12)
+    if not months.size or (steps == 0).any():
+        return None
+    if len(groups) < 12 and not surely_named(dim, "time"):
+        # A few months that lie apart, such as January and July, make no year to live through.
+        if months.size <= 6 and (steps > 1).sum() > 1:
+            notes.warn(f"{dim!r} names months that lie apart, which are run as separate cases.")
+            return None
+        notes.warn(
+            f"{dim!r} was read as the months of one year, by its labels. {how_to_declare(dim, 'cells')}"
+        )
+    if _are_months(own):
+        return time_axis.standardize_months(ds, dim, notes)
+    return time_axis.standardize_seasons(ds, dim, groups, notes)
 
 
 def _standardize_levels(
     ds: xr.Dataset, field: Hashable, fields: Sequence[Hashable], settled: set[Hashable], notes: Notes
 ) -> xr.Dataset:
+    """Give a field the axis `depth`, interpolating if its levels move."""
     dims = [dim for dim in ds.variables[field].dims if dim not in settled]
-    vertical = find_vertical(ds, dims)
+    vertical = depth_axis.find_vertical(ds, dims)
     unknown = [dim for dim in dims if not is_steps(dim) and not is_cells(ds, dim)]
     if vertical is None and len(unknown) != 1:
         return ds
     dim, levels = vertical or (unknown[0], None)
     stated = levels in ds.variables and ds.variables[levels].ndim == 1
-    if not (stated and (levels == "depth" or depth_rank(levels, ds.variables[levels]))) or follows_terrain(
-        ds, dim
-    ):
+    if not (
+        stated and (levels == "depth" or depth_axis.depth_rank(levels, ds.variables[levels]))
+    ) or follows_terrain(ds, dim):
         if ds.sizes[dim] == 1 and vertical is not None:
             notes.add(f"The {field} has one level along {dim!r}, which is used as it is.")
             return ds.isel({dim: 0}, drop=True)
@@ -132,17 +159,20 @@ def _standardize_levels(
     if vertical is None:
         return ds
     if "depth" in settled:
-        top = int(depths_in_metres(ds, *vertical, notes).argmin())
+        top = int(depth_axis.depths_in_metres(ds, *vertical, notes).argmin())
         notes.add(f"The {field} has depth levels of its own, of which the top one is used.")
         return ds.assign({field: ds.variables[field].isel({dim: top})})
-    return standardize_depth(ds, *vertical, notes)
+    return depth_axis.standardize_depth(ds, *vertical, notes)
 
 
-def _doubt_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
+def _warn_of_dated_cells(ds: xr.Dataset, field: Hashable, notes: Notes) -> None:
+    """Warn of cells that each have a date, since they may be the steps of one record."""
     variable = ds.variables[field]
-    for dim in () if any(map(is_steps, variable.dims)) else cells_of(variable):
+    if any(map(is_steps, variable.dims)):
+        return
+    for dim in cells_of(variable):
         if ds.sizes[dim] > 1 and (dated := [n for n, v in variables_along(ds, dim).items() if is_time(n, v)]):
-            notes.doubt(
+            notes.warn(
                 f"Each {dim!r} has a date in {dated[0]!r}, but is run as a cell whose {field} never changes. "
                 f"If they are the steps of one record, use ds.swap_dims({{{dim!r}: {dated[0]!r}}})."
             )

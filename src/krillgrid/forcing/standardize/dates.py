@@ -1,4 +1,4 @@
-"""Reading the dates of a time axis, and stamping each step at the start of its interval."""
+"""This module reads the dates of a time axis, and stamps each step at the start of its interval."""
 
 import re
 import warnings
@@ -16,8 +16,16 @@ from krillgrid.arrays import Floats
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
 from krillgrid.forcing.standardize.conventions import bounds_of, roles
-from krillgrid.forcing.standardize.dimensions import how_to_declare, named_as, variables_along, words
+from krillgrid.forcing.standardize.dimensions import (
+    has_names,
+    how_to_declare,
+    named_as,
+    surely_named,
+    variables_along,
+    words,
+)
 from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.model_calendar import time_axis
 
 _CALENDARS = {
     "360": "360_day", "360_days": "360_day", "thirty_day_months": "360_day", "365": "noleap",
@@ -31,6 +39,7 @@ SHORTEST_MONTH, LONGEST_MONTH = 27.0, 33.0
 
 
 def holds_dates(variable: xr.Variable) -> bool:
+    """Tell whether a variable holds dates, be they decoded, counted from an origin or written as text."""
     if variable.dtype.kind in "OUS":
         if variable.size == 0 or (variable.chunks is not None and variable.ndim > 2):
             return False
@@ -49,44 +58,73 @@ def _text(value: object) -> str:
 
 
 def is_time(name: Hashable, variable: xr.Variable) -> bool:
-    """Whether a variable holds the dates of steps, and not, say, those on which each run began."""
+    """Tell whether a variable holds the dates of steps, and not, say, those on which each run began."""
     named = named_as(name) in ("time", "day") or "time" in roles(variable) or "xtime" in words(name)
     return named and holds_dates(variable)
 
 
 def find_time(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hashable] | None:
-    """The time dimension among `dims`, and the variable that gives its dates: itself if none does."""
+    """Return the time dimension among `dims`, and the variable that gives its dates: itself if none does."""
     dims = sorted((d for d in dims if not str(d).endswith("_cell")), key=lambda d: named_as(d) != "time")
     for dim in dims:
         own = ds.variables.get(dim)
-        labels = own is not None and own.dtype.kind in "US" and named_as(dim) == "cells"
-        if own is not None and not labels and holds_dates(own):
+        if own is None or not holds_dates(own):
+            continue
+        if not isinstance(own.values[0] if own.size else None, str | bytes) or surely_named(dim, "time"):
+            return dim, dim
+        if named_as(dim) != "cells" and "month" not in dims and is_record(own):
             return dim, dim
     for dim in (dim for dim in dims if named_as(dim) not in ("cells", "horizontal", "level")):
         # NEMO's own coordinate may be a mere counter, with the dates beside it.
-        dated = [name for name, v in variables_along(ds, dim).items() if holds_dates(v)]
+        dated = [name for name, v in variables_along(ds, dim).items() if name != dim and holds_dates(v)]
         dated = [name for name in dated if is_time(name, ds.variables[name])] or (
             dated if len(dated) == 1 else []
         )
         if dated:
-            return dim, min(dated, key=lambda name: _preference(name, ds.variables[name]))
+            name = min(dated, key=lambda name: _preference(name, ds.variables[name]))
+            steps = named_as(dim) == "time" or str(dim).lower() in ("obs", "index")
+            sure = surely_named(dim, "time") or (steps and is_time(name, ds.variables[name]))
+            if sure or ("month" not in dims and is_record(ds.variables[name])):
+                return dim, name
     for dim in dims:
         own = ds.variables.get(dim)
         single = ds.sizes[dim] == 1 and "time" not in words(dim)
-        if (named_as(dim) == "time" and not single) or (own is not None and "T" in roles(own)):
+        named = surely_named(dim, "time") and not single and (dim == "time" or not has_names(own))
+        monthly = named_as(dim) == "time" and "month" not in dims and counts_months(own)
+        if named or monthly or (own is not None and "T" in roles(own)):
             return dim, dim
     return None
 
 
+def is_record(variable: xr.Variable) -> bool:
+    """Tell whether dates are the steps of one record, and do not only label separate cases."""
+    try:
+        dates = np.sort(decode(read_axis(variable), variable.attrs, "time"))
+        if pd.isna(dates).any() or np.unique(dates).size < dates.size:
+            return False
+        # Steps within a day are a record all the same, and a run says how to average them.
+        time_axis(xr.DataArray(coords={"time": as_index(dates).floor("D").unique()}, dims=["time"]))
+    except InputError:
+        return False
+    return True
+
+
+def without_time_zones(ds: xr.Dataset) -> xr.Dataset:
+    """Drop time zones and keep the time on the clock, so that every step stays in its day and month."""
+    zoned = {name: v for name, v in ds.variables.items() if isinstance(v.dtype, pd.DatetimeTZDtype)}
+    plain = {name: (v.dims, pd.DatetimeIndex(v.data).tz_localize(None), v.attrs) for name, v in zoned.items()}
+    return ds.assign(plain) if plain else ds
+
+
 def _preference(name: Hashable, variable: xr.Variable) -> tuple[bool, ...]:
-    """Of several dates for each step, those of its middle or start come before those of its end."""
+    """Rank several dates of a step: those of its middle or start come before those of its end."""
     parts = set(words(f"{name} {variable.attrs.get('standard_name', '')}"))
     other = bool(parts & {"reference", "init", "creation", "end", "instant"})
     return other, not any(part.startswith(("cent", "start")) for part in parts), name != "time"
 
 
 def read_dates(ds: xr.Dataset, dim: Hashable, name: Hashable, notes: Notes) -> xr.Variable:
-    """The dates along `dim`, in the file's order, moved to the start of their intervals."""
+    """Return the dates along `dim`, in the file's order, moved to the start of their intervals."""
     variable = ds.variables.get(name)
     if variable is None:
         raise InputError(f"The time dimension {dim!r} has no dates. {how_to_declare(dim, 'time')}")
@@ -123,7 +161,10 @@ def with_origins(ds: xr.Dataset) -> None:
 
 
 def in_one_calendar(dates: NDArray[Any]) -> NDArray[Any] | None:
-    """Dates of several types as one. Gregorian dates change type at 2262. None if their calendars differ."""
+    """Convert dates to one type, or return None if their calendars differ.
+
+    Gregorian ones change type at 2262.
+    """
     import cftime
 
     if len({type(date) for date in dates.flat}) == 1 and hasattr(dates.flat[0], "calendar"):
@@ -138,7 +179,7 @@ def in_one_calendar(dates: NDArray[Any]) -> NDArray[Any] | None:
 
 
 def decode(values: NDArray[Any], attrs: Mapping[Any, Any], name: Hashable) -> NDArray[Any]:
-    """datetime64, or cftime where the calendar or the year calls for it."""
+    """Decode dates to datetime64, or to cftime where the calendar or the year calls for it."""
     if values.dtype.kind == "M" or values.size == 0:
         return values
     if hasattr(values.flat[0], "calendar") or isinstance(values.flat[0], Date):
@@ -191,7 +232,7 @@ def _decode_numbers(values: NDArray[Any], units: str, calendar: str) -> NDArray[
 
 
 def _months_after(start: Any, months: float) -> Any:
-    """Calendar months, not the 30.44 days of UDUNITS, which would drift across month ends."""
+    """Add calendar months, and not the 30.44 days of UDUNITS, which would drift across month ends."""
     whole = int(np.floor(months + 1e-3))
     year, month = divmod(start.year * 12 + start.month - 1 + whole, 12)
     first = start.replace(year=year, month=month + 1, day=1)
@@ -210,7 +251,10 @@ def in_days(spans: NDArray[Any]) -> Floats:
 
 
 def typical_step(dates: NDArray[Any]) -> float | None:
-    """The usual distance between dates, in days. It is the lower median, as gaps only add long ones."""
+    """Return the usual distance between dates, in days.
+
+    It is the lower median, as gaps only add long ones.
+    """
     steps = np.sort(in_days(np.diff(np.sort(dates))))
     return float(steps[(steps.size - 1) // 2]) if steps.size else None
 
@@ -226,7 +270,7 @@ def month_starts(dates: NDArray[Any]) -> NDArray[Any]:
 
 
 def interval_starts(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[Any]:
-    """Where intervals start. Months and days that begin some hours early or late are put right."""
+    """Return where intervals start. Months and days that begin some hours early or late are put right."""
     widths = in_days(upper - lower)
     middles = lower + (upper - lower) / 2
     months = (widths >= SHORTEST_MONTH) & (widths <= LONGEST_MONTH)
@@ -247,6 +291,7 @@ def interval_starts(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[Any]:
 def _starts(
     dates: NDArray[Any], bounds: xr.Variable, attrs: Mapping[Any, Any], name: str, notes: Notes
 ) -> NDArray[Any]:
+    """Move dates to the start of their bounds, or warn if the bounds do not fit them."""
     days = as_index(dates).day
     if is_monthly(typical_step(dates)) and days.min() > 5 and days.max() < 25:
         return month_starts(dates)
@@ -257,7 +302,7 @@ def _starts(
             if (in_days(dates - lower) >= -1).all() and (in_days(upper - dates) >= -1).all():
                 notes.add(f"{BY_BOUNDS} in {name!r}.")
                 return interval_starts(lower, upper)
-    notes.doubt(f"The time bounds {name!r} do not enclose the time stamps, and were ignored.")
+    notes.warn(f"The time bounds {name!r} do not enclose the time stamps, and were ignored.")
     return dates
 
 
@@ -274,6 +319,15 @@ def _mid_seasons(dates: NDArray[Any], bounds: xr.Variable, attrs: Mapping[Any, A
 
 
 def span_of(dates: NDArray[Any], days: float) -> Any:
-    """Days, in the type that can be added to these dates."""
+    """Return a number of days in the type that can be added to these dates."""
     span = timedelta(days=days)
     return np.timedelta64(span) if dates.dtype.kind == "M" else span
+
+
+def counts_months(variable: xr.Variable | None) -> bool:
+    """Tell whether a time axis without dates numbers the twelve months."""
+    if variable is None or variable.size != 12 or variable.dtype.kind not in "fiu" or holds_dates(variable):
+        return False
+    in_months = str(variable.attrs.get("units", "")).lower().startswith("month")
+    first = np.floor(variable.values) - np.arange(12)
+    return bool((first == 1).all() or (in_months and (first == 0).all()))

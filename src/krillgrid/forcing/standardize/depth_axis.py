@@ -1,4 +1,4 @@
-"""Bringing a vertical axis to `depth`: metres, positive down, ascending."""
+"""This module brings a vertical axis to `depth`: in metres, positive down and ascending."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -11,16 +11,8 @@ from numpy.typing import NDArray
 from krillgrid.arrays import Floats, Indices
 from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
+from krillgrid.forcing.standardize import dimensions
 from krillgrid.forcing.standardize.conventions import bounds_of, roles
-from krillgrid.forcing.standardize.dimensions import (
-    has_positions,
-    how_to_declare,
-    is_cells,
-    is_counter,
-    named_as,
-    variables_along,
-    words,
-)
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.units import is_unstated, linear_conversion
 from krillgrid.model_calendar import is_steps
@@ -43,65 +35,94 @@ _OTHER_LENGTHS = re.compile(
 
 
 def find_vertical(ds: xr.Dataset, dims: Iterable[Hashable]) -> tuple[Hashable, Hashable] | None:
-    """The vertical one among `dims`, and the variable that gives its levels: itself if none does."""
+    """Return the vertical one among `dims`, and the variable that gives its levels (itself if none does)."""
     dims = [dim for dim in dims if not is_steps(dim) and not str(dim).endswith("_cell")]
-    if "depth" in dims and "depth" in ds.indexes and not is_counter(ds.variables["depth"].values):
+    if "depth" in dims and "depth" in ds.indexes and not dimensions.is_counter(ds.variables["depth"].values):
         return "depth", "depth"
     marked = [dim for dim in dims if _is_marked(ds, dim)]
     for dim in marked or dims:
-        ranks = {name: depth_rank(name, variable) for name, variable in variables_along(ds, dim).items()}
+        ranks = {
+            name: depth_rank(name, variable) for name, variable in dimensions.variables_along(ds, dim).items()
+        }
         best = max(ranks, key=lambda name: (ranks[name], name == dim), default=dim)
         if marked:
             return dim, best if ranks.get(best) else dim
         # One mooring's instruments may be called stations; the depth of several is that of the sea floor.
-        mooring = named_as(dim) == "cells" and _share_a_position(ds, dim)
-        if ranks.get(best) and ds.sizes[dim] > 1 and (mooring or not is_cells(ds, dim)):
+        mooring = dimensions.named_as(dim) == "cells" and _share_a_position(ds, dim)
+        if best == dim and dimensions.named_as(dim) == "level":
+            continue  # Its name and its own labels did not mark it.
+        if ranks.get(best) and ds.sizes[dim] > 1 and (mooring or not dimensions.is_cells(ds, dim)):
             return dim, best
     return None
 
 
 def _is_marked(ds: xr.Dataset, dim: Hashable) -> bool:
+    """Tell whether a dimension's attributes or its name mark it as vertical."""
     own = ds.variables.get(dim)
     if own is not None and own.dtype.kind in "fiu":
         if roles(own) & {"Z", "vertical"} or "positive" in own.attrs:
             return True
-        if named_as(str(own.attrs.get("long_name"))) == "level" and not is_cells(ds, dim):
+        title = str(own.attrs.get("long_name")).lower()
+        if (
+            "mixed" not in title
+            and dimensions.named_as(title) == "level"
+            and not dimensions.is_cells(ds, dim)
+        ):
             return True
-    if named_as(dim) != "level":
+    if dimensions.named_as(dim) != "level" or (dimensions.has_names(own) and dim != "depth"):
         return False
-    # A letter may stand for anything, such as the values of a parameter.
-    if dim == "k" and own is not None and own.dtype.kind == "f" and (read_axis(own) % 1).any():
-        return _scale_of(own.attrs.get("units")) is not None
-    return True
+    if dimensions.surely_named(dim, "level"):
+        return True
+    # An everyday name, such as k, may stand for anything. It needs depths of its own or beside it.
+    if any(depth_rank(name, v) for name, v in ds.variables.items() if dim in v.dims and name != dim):
+        return True
+    if own is None or own.dtype.kind not in "fiu" or not own.size:
+        return ds.sizes[dim] == 1
+    if not is_unstated(own.attrs.get("units")):
+        return any(linear_conversion(str(own.attrs["units"]), to) for to in ("m", "dbar")) or bool(
+            depth_rank(dim, own)
+        )
+    values = np.sort(np.abs(read_axis(own)))
+    one_sign = read_axis(own).min() >= 0 or read_axis(own).max() <= 0
+    spaced = (
+        (np.diff(values) > 0).all()
+        and not (np.diff(values) == 1).all()
+        and not (dim == "k" and (values % 1).any())
+    )
+    return own.size == 1 or bool(
+        one_sign and spaced and values[0] <= 500 and 10 <= values[-1] <= _DEEPEST_SEA
+    )
 
 
 def _share_a_position(ds: xr.Dataset, dim: Hashable) -> bool:
-    placed = any(roles(variable) & {"latitude"} for variable in variables_along(ds, dim).values())
-    return placed and not has_positions(ds, dim)
+    """Tell whether all places along a dimension have the same position, as on a mooring."""
+    placed = any(roles(variable) & {"latitude"} for variable in dimensions.variables_along(ds, dim).values())
+    return placed and not dimensions.has_positions(ds, dim)
 
 
 def depth_rank(name: Hashable, variable: xr.Variable) -> int:
-    """How well a variable gives the depths of levels: not (0), without units, by their edges, by pressure."""
+    """Rank a variable as depths of levels: 0 is not, 1 lacks units, 2 is edges, 3 pressure, 4 depth."""
     attrs = variable.attrs
-    text = " ".join(words(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}"))
+    text = " ".join(dimensions.words(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}"))
     if variable.dtype.kind not in "fiu" or name in QUANTITIES or _OTHER_LENGTHS.search(text):
         return 0
-    named = named_as(name) == "level" or any(re.fullmatch("z|gdept", word) for word in words(name))
+    named = dimensions.named_as(name) == "level" or any(
+        re.fullmatch("z|gdept", word) for word in dimensions.words(name)
+    )
     scale = _scale_of(attrs.get("units"))
     if scale is None:
-        plain = (named and re.search(r"dep|\bz", " ".join(words(name)))) or attrs.get(
-            "standard_name"
-        ) == "depth"
+        plain = named and bool(re.search(r"dep|\bz", " ".join(dimensions.words(name))))
+        plain = plain or attrs.get("standard_name") == "depth"
         if not (plain and is_unstated(attrs.get("units"))):
             return 0
-        return int(variable.ndim > 1 or not is_counter(read_axis(variable)))
+        return int(variable.ndim > 1 or not dimensions.is_counter(read_axis(variable)))
     if not (named or scale == METRES_PER_DECIBAR or "depth" in text or roles(variable) & {"Z", "vertical"}):
         return 0
     return _EDGES if re.search("bottom|top|interface", text) else 3 if scale == METRES_PER_DECIBAR else 4
 
 
 def find_moving_depths(ds: xr.Dataset, field: Hashable, dim: Hashable) -> Hashable | None:
-    """The variable that gives the levels along `dim` another depth in each cell or step."""
+    """Return the variable that gives the levels along `dim` another depth in each cell or step."""
     dims = set(ds.variables[field].dims)
     ranks = {
         name: depth_rank(name, variable)
@@ -132,17 +153,20 @@ def standardize_depth(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: No
 
 
 def without_name_depth(ds: xr.Dataset) -> xr.Dataset:
+    """Rename whatever else is called ``depth``, to free the name."""
     return ds.rename(depth="depth_other") if "depth" in ds.dims or "depth" in ds.variables else ds
 
 
 def sorting(values: NDArray[Any]) -> slice | Indices:
-    """The indexer that sorts `values`: a slice if possible, which copies nothing."""
+    """Return the indexer that sorts `values`: a slice if possible, which copies nothing."""
     order = np.argsort(values, kind="stable")
     return slice(None, None, -1) if (np.diff(order) == -1).all() else order
 
 
 def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Notes) -> Floats:
-    cure = f"Open the model's grid file with it, if that has the depths. {how_to_declare(dim, 'depth')}"
+    """Return the levels in metres below the surface, and refuse those that cannot be depths."""
+    cure = "Open the model's grid file with it, if that has the depths. "
+    cure += dimensions.how_to_declare(dim, "depth")
     if levels not in ds.variables or ds.variables[levels].dtype.kind not in "fiu":
         raise InputError(f"The vertical dimension {dim!r} has no numbers for its depths. {cure}")
     variable = ds.variables[levels]
@@ -151,12 +175,15 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
         raise InputError(f"{levels!r} has missing or repeated depths: {values.tolist()}. {cure}")
     if is_unstated(variable.attrs.get("units")) and levels != "depth" and values.size > 1:
         text = f"{variable.attrs.get('long_name')} {variable.attrs.get('standard_name')}".lower()
-        if (np.diff(np.sort(values)) == 1).all() or re.search("index|number", text):
+        # Casts are binned by the metre, so steps of 1 number the levels only under a name that says so.
+        measured = bool(re.fullmatch(r"z|depth.*|pres(sure)?|altitude", str(levels).lower()))
+        counted = (np.diff(np.sort(values)) == 1).all() and not (values % 1).any()
+        if (counted and (dimensions.is_counter(values) or not measured)) or re.search("index|number", text):
             raise InputError(f"{levels!r} numbers its levels, and does not say how deep they are. {cure}")
-        if np.abs(values).max() <= 1:
+        if np.abs(values).max() <= 1 and not str(levels).lower().startswith("depth"):
             raise InputError(f"{levels!r} holds shares of the water's depth, not depths. {cure}")
-    elif is_unstated(variable.attrs.get("units")) and 3 < values.size < 100 and is_counter(values):
-        notes.doubt(f"'depth' has no units and may only number its levels, but was read as metres. {cure}")
+    elif is_unstated(variable.attrs.get("units")) and 3 < values.size < 100 and dimensions.is_counter(values):
+        notes.warn(f"'depth' has no units and may only number its levels, but was read as metres. {cure}")
 
     values = values * metres_per_unit(levels, variable.attrs.get("units"), cure, notes)
     if (values < 0).any():
@@ -169,20 +196,29 @@ def depths_in_metres(ds: xr.Dataset, dim: Hashable, levels: Hashable, notes: Not
             f"{levels!r} reaches {values.max():g} m, deeper than any sea. "
             'If it is in centimetres, set its "units" attribute to "cm".'
         )
-    if levels != dim and "bottom" in words(levels) and values.min() > 0 and (np.diff(values) > 0).all():
+    if (
+        levels != dim
+        and "bottom" in dimensions.words(levels)
+        and values.min() > 0
+        and (np.diff(values) > 0).all()
+    ):
         notes.add(f"{levels!r} gives the bottoms of layers, whose middles are used.")
         values = values - np.diff(values, prepend=0) / 2
     return values
 
 
 def _scale_of(units: object) -> float | None:
+    """Return the metres in one of these units, if they are a usual spelling for depth."""
     return next((s for word, s in _METRES.items() if re.fullmatch(word, str(units).strip().lower())), None)
 
 
 def metres_per_unit(name: Hashable, units: object, cure: str, notes: Notes) -> float:
     if is_unstated(units):
         if name != "depth":
-            notes.doubt(f'{name!r} has no units: assumed metres. To state them, set its "units" attribute.')
+            notes.warn(
+                f'{name!r} has no units: assumed metres. To state them, set its "units" attribute. '
+                f"If it holds separate cases and not depths, rename it to '{name}_cell'."
+            )
         return 1.0
     scale = _scale_of(units)
     if scale is None:

@@ -1,4 +1,4 @@
-"""Masking fill values and converting units."""
+"""This module masks fill values and converts units."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import applied, float_type, is_loaded
 from krillgrid.errors import warn
-from krillgrid.forcing.standardize.plausibility import Watch, thinned
-from krillgrid.quantities import KELVIN, SAME, Conversion, Quantity
+from krillgrid.forcing.standardize.plausibility import ValueWarner, thinned
+from krillgrid.forcing.standardize.variable_names import candidates
+from krillgrid.quantities import KELVIN, QUANTITIES, SAME, Conversion, Quantity
 
 _HUGE = 1e9
 # Fill values that files use without declaring them. These are no measurement in any of our units ...
@@ -25,30 +26,28 @@ _ALWAYS_FILL = (
 _FILL_IF_IMPOSSIBLE = (-9.0, -9.9, -9.99, -9.999, 99.0, 99.9, 99.99, 99.999, 0.0)
 # Flags that are values all the same.
 _MEASURED = re.compile(r"(open_)?(water|ocean|sea)|ice_free\w*|(no_)?(sea_)?ice")
-_TASK_NAME = "standardize-values"
 
 
 @dataclass(frozen=True)
 class Declared:
-    """What a variable's attributes say is no measurement, in its unpacked numbers."""
+    """These are the values that a variable's attributes say are no measurement, in unpacked numbers."""
 
     name: str = ""
     low: float = -np.inf
     high: float = np.inf
     flags: tuple[float, ...] = ()
     # The ends of the packed range are fill values whether or not the file says so.
-    suspects: tuple[float, ...] = ()
+    possible_fills: tuple[float, ...] = ()
     # Whether the quantity's surface code applies, and whether the file names the product that uses it.
     coded: bool = False
-    vouched: bool = False
-
-    @property
-    def masks(self) -> bool:
-        return bool(self.flags or self.suspects or self.low > -np.inf or self.high < np.inf)
+    names_product: bool = False
 
 
 def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, Any]) -> Declared:
-    """CF gives ranges and flags in packed numbers. Producers who give them unpacked use floats."""
+    """Read the valid range and the flags.
+
+    CF gives them packed; producers who give them unpacked use floats.
+    """
     scale, offset = (
         float(np.ravel(encoding.get(k, v))[0]) for k, v in (("scale_factor", 1), ("add_offset", 0))
     )
@@ -86,12 +85,12 @@ def declared(name: str, attrs: Mapping[Any, Any], encoding: Mapping[Hashable, An
 
 @dataclass(frozen=True)
 class Cleaner:
-    """Masks and converts a block of values. It returns the block itself when nothing changes."""
+    """A cleaner masks and converts a block of values. It returns the block itself when nothing changes."""
 
     quantity: Quantity | None = None
     conversion: Conversion = SAME
     stated: Declared = Declared()
-    watch: Watch | None = None
+    warner: ValueWarner | None = None
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         values = np.asarray(values, dtype=float_type(values.dtype))
@@ -108,21 +107,20 @@ class Cleaner:
             if missing.any():
                 values = np.where(missing, np.nan, values)
         if low < self.stated.low or high > self.stated.high:
-            values = self._within_range(values)
+            values = self.within_range(values)
         values = self._convert(values)
         if self.stated.flags and self.quantity is not None and self.quantity.has_flags:
             values = np.where(values > self.quantity.highest, np.nan, values)
-        if self.watch is not None:
-            self.watch(values)
-        return values
+        return values if self.warner is None else self.warner(values)
 
     def _decode(self, values: NDArray[Any], low: float) -> NDArray[Any]:
+        """Replace a product's undeclared code, such as HadISST's for ice, with what it stands for."""
         if self.quantity is None or self.quantity.surface_code is None or self.conversion.offset:
             return values
         product, code, meaning = self.quantity.surface_code
         if not low <= code or not (coded := values == code).any():
             return values
-        if not self.stated.vouched:
+        if not self.stated.names_product:
             warn(
                 f"{self.stated.name!r} holds {code:g}, which was read as {meaning:g} {self.quantity.units}, "
                 f"as {product} means it. If it marks missing data, mask it with .where()."
@@ -133,12 +131,12 @@ class Cleaner:
         fills = [*_ALWAYS_FILL, *self.stated.flags]
         if self.quantity is None:
             return fills
-        suspects = np.array(_FILL_IF_IMPOSSIBLE + self.stated.suspects)
-        converted = self._convert(suspects)
+        possible_fills = np.array(_FILL_IF_IMPOSSIBLE + self.stated.possible_fills)
+        converted = self._convert(possible_fills)
         impossible = (converted < self.quantity.lowest) | (converted > self.quantity.highest)
-        return [*fills, *suspects[impossible].tolist()]
+        return [*fills, *possible_fills[impossible].tolist()]
 
-    def _within_range(self, values: NDArray[Any]) -> NDArray[Any]:
+    def within_range(self, values: NDArray[Any]) -> NDArray[Any]:
         low, high = self.stated.low, self.stated.high
         seen = thinned(values)
         outside = seen[(seen < low) | (seen > high)]
@@ -164,20 +162,40 @@ class Cleaner:
 
 
 def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
-    """With its fill values masked, and its units as they are."""
+    """Mask a variable's fill values, and leave its units as they are."""
     return cleaned(variable, Cleaner(stated=declared(str(name), variable.attrs, variable.encoding)))
 
 
-def cleaned(variable: xr.Variable, cleaner: Cleaner) -> xr.Variable:
+def is_forcing(name: Hashable, variable: xr.Variable) -> bool:
+    """Tell whether a variable holds a quantity that a run reads, whose possible values are known."""
+    alone = xr.Dataset({name: ((), 0, variable.attrs)})
+    return name in (*QUANTITIES, "food", "extinction") or any(candidates(alone, q) for q in QUANTITIES)
+
+
+def ready_to_average(variable: xr.Variable, name: Hashable) -> xr.Variable:
+    """Mask what must not enter a mean of cells.
+
+    Forcing loses all its fill values. Any other field may well hold 9999 or 1e12, so it loses only what
+    lies outside the range that it declares.
+    """
+    if is_forcing(name, variable):
+        return without_fills(variable, name)
+    stated = declared(str(name), variable.attrs, variable.encoding)
+    if np.isinf([stated.low, stated.high]).all():
+        return variable
+    return applied(Cleaner(stated=stated).within_range, variable)
+
+
+def cleaned(variable: xr.Variable, cleaner: Cleaner | ValueWarner) -> xr.Variable:
     """Apply `cleaner` now to data in memory, and when they are read to data in dask or in a file."""
     if variable.chunks is None and not is_loaded(variable):
         return applied(cleaner, variable)
     data: Any = variable.data
     if variable.chunks is None:
         data = cleaner(variable.values)
-    elif cleaner.conversion != SAME or cleaner.stated.masks or not data.name.startswith(_TASK_NAME):
+    else:
         from dask.base import tokenize
 
-        name = f"{_TASK_NAME}-{tokenize(data.name, repr(cleaner))}"
+        name = f"standardize-values-{tokenize(data.name, repr(cleaner))}"
         data = data.map_blocks(cleaner, name=name, meta=np.empty((0,) * data.ndim, float_type(data.dtype)))
     return xr.Variable(variable.dims, data, dict(variable.attrs))

@@ -1,4 +1,4 @@
-"""From any dataset to forcing with canonical names, units and axes."""
+"""This module turns any dataset into forcing with canonical names, units and axes."""
 
 import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -10,26 +10,23 @@ import xarray as xr
 
 from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError, suggest
+from krillgrid.forcing.standardize import masks
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.conventions import LINKS
-from krillgrid.forcing.standardize.dates import with_origins
+from krillgrid.forcing.standardize.dates import with_origins, without_time_zones
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.fill_values import Cleaner, cleaned, declared, without_fills
-from krillgrid.forcing.standardize.masks import (
-    with_open_water,
-    without_bad_values,
-    without_cavities,
-    without_dry_cells,
-)
 from krillgrid.forcing.standardize.notes import Notes
-from krillgrid.forcing.standardize.plausibility import WATCHED, Watch, doubt_values
-from krillgrid.forcing.standardize.units import conversion_for, doubt_logarithm, is_unstated
+from krillgrid.forcing.standardize.plausibility import WARNED_OF, ValueWarner, warn_of_values
+from krillgrid.forcing.standardize.unchanged import is_unchanged
+from krillgrid.forcing.standardize.units import conversion_for, is_unstated, warn_of_logarithm
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME, find_variable
 from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, Quantity
 
 _UNDECODED = frozenset(
     {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "coordinates"}
 )
+CANNOT_BE_USED = "cannot be used"
 _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range", "flag_values", "flag_meanings")
 
 
@@ -56,8 +53,10 @@ def standardize(
     """
     notes = Notes(ds.attrs)
     wanted = {name: chosen.get(name) for name in QUANTITIES if only is None or name in only}
+    if not units and not any(chosen.values()) and is_unchanged(ds):
+        return _with_value_warnings(ds, wanted, notes)
     renamed = "sea_ice" not in ds.data_vars
-    ds = standardize_quantities(ds, wanted, units or {}, notes, patient=only is None)
+    ds = standardize_quantities(ds, wanted, units or {}, notes, defer_errors=only is None)
     fields = [name for name in wanted if is_canonical(ds, name)]
     if only is None and not fields:
         ds = standardize_quantities(ds, wanted, units or {}, notes)
@@ -67,7 +66,17 @@ def standardize(
     return ds
 
 
+def _with_value_warnings(ds: xr.Dataset, names: Collection[str], notes: Notes) -> xr.Dataset:
+    """Look for implausible values in every block that is read, since opening looked only at a sample."""
+    ds = ds.copy()
+    ds.encoding = {}
+    for name in set(names).intersection(WARNED_OF, ds.data_vars):
+        ds[name] = cleaned(ds.variables[name], ValueWarner(name, tuple(notes.lines)))
+    return ds
+
+
 def is_canonical(ds: xr.Dataset, quantity: str) -> bool:
+    """Tell whether the dataset holds a quantity under its own name and in its own units."""
     return (
         quantity in ds.data_vars and ds.variables[quantity].attrs.get("units") == QUANTITIES[quantity].units
     )
@@ -76,11 +85,11 @@ def is_canonical(ds: xr.Dataset, quantity: str) -> bool:
 def settle_values(
     ds: xr.Dataset, sampled: Sequence[str], fields: Sequence[str], renamed_ice: bool, notes: Notes
 ) -> xr.Dataset:
-    """What needs the axes to be known. The `sampled` fields are looked at now for suspect values."""
-    doubt_values(ds, sampled, notes)
+    """Take the steps that need the axes, and warn of implausible values in the `sampled` fields."""
+    warn_of_values(ds, sampled, notes)
     if "sea_ice" in fields:
-        ds = with_open_water(ds, renamed_ice, notes)
-    return without_cavities(ds) if "temperature" in fields else ds
+        ds = masks.with_open_water(ds, renamed_ice, notes)
+    return masks.without_cavities(ds) if "temperature" in fields else ds
 
 
 def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray:
@@ -97,9 +106,9 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
     else:
         given = label in ("values", "food")
         name = quantity if given and "units" not in array.attrs else str(label)
-        ds[label] = _canonical(ds, label, QUANTITIES[quantity], name, None, notes, watch=not given)
-        if not given and is_loaded(ds.variables[label]) and quantity in WATCHED:
-            Watch(quantity, ())(ds.variables[label].values)
+        ds[label] = _canonical(ds, label, QUANTITIES[quantity], name, None, notes, warn_on_read=not given)
+        if not given and is_loaded(ds.variables[label]) and quantity in WARNED_OF:
+            ValueWarner(quantity, ())(ds.variables[label].values)
     ds = _without_encoding(ds)
     own_axes = [dim for dim in ds.dims if dim in [f"time_{name}" for name in QUANTITIES]]
     if own_axes:
@@ -110,8 +119,8 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
 
 
 def decoded(ds: xr.Dataset) -> xr.Dataset:
-    """A shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
-    ds = ds.copy()
+    """Return a shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
+    ds = without_time_zones(ds).copy()
     if any(_UNDECODED.intersection(variable.attrs) for variable in ds.variables.values()):
         for variable in ds.variables.values():
             variable.encoding = {k: v for k, v in variable.encoding.items() if k not in variable.attrs}
@@ -134,19 +143,19 @@ def _number_or_nan(text: str, dtype: np.dtype[np.generic]) -> np.generic | float
 
 
 def find_variables(
-    ds: xr.Dataset, wanted: Mapping[str, str | None], notes: Notes, patient: bool
+    ds: xr.Dataset, wanted: Mapping[str, str | None], notes: Notes, defer_errors: bool
 ) -> dict[str, Hashable]:
-    """The variable of each quantity that has one. If `patient`, rivals can wait for a run that needs them."""
+    """Return the variable of each quantity. With `defer_errors`, rivals are left for a run to refuse."""
     found, faults = {}, []
     for quantity, chosen in wanted.items():
         try:
             if (name := find_variable(ds, quantity, chosen)) is not None:
                 found[quantity] = name
         except InputError as error:
-            if not patient or chosen is not None or quantity == "temperature":
+            if not defer_errors or chosen is not None or quantity == "temperature":
                 raise
             faults.append(error)
-            notes.add(f"The {quantity} cannot be used: {error}")
+            notes.add(f"The {quantity} {CANNOT_BE_USED}: {error}")
     if faults and not found:
         raise faults[0]
     return found
@@ -158,16 +167,16 @@ def standardize_quantities(
     units: Mapping[str, str],
     notes: Notes,
     *,
-    patient: bool = False,
-    watch: bool = True,
+    defer_errors: bool = False,
+    warn_on_read: bool = True,
 ) -> xr.Dataset:
     """Find, rename, mask and convert the `wanted` quantities, each given with its variable if known.
 
-    If `patient`, a quantity whose units cannot be read keeps them. With `watch`, lazy values are looked at
-    as they are read.
+    With `defer_errors`, a quantity whose units cannot be read keeps them. With `warn_on_read`, lazy values
+    are looked at as they are read.
     """
     ds = decoded(ds)
-    found = find_variables(ds, wanted, notes, patient)
+    found = find_variables(ds, wanted, notes, defer_errors)
     for key in units:
         if key not in found and key not in found.values():
             raise InputError(f"units= names {key!r}, which is not in this forcing. {suggest(key, found)}")
@@ -179,11 +188,13 @@ def standardize_quantities(
             notes.add(f"The {quantity} is the variable {name!r}.")
         variable = _numbers(ds, name)
         try:
-            variables[quantity] = _canonical(ds, name, QUANTITIES[quantity], str(name), stated, notes, watch)
+            variables[quantity] = _canonical(
+                ds, name, QUANTITIES[quantity], str(name), stated, notes, warn_on_read
+            )
         except InputError as error:
-            if not patient or stated is not None or quantity == "temperature":
+            if not defer_errors or stated is not None or quantity == "temperature":
                 raise
-            notes.add(f"The {quantity} cannot be used: {error}")
+            notes.add(f"The {quantity} {CANNOT_BE_USED}: {error}")
             variables[quantity] = _left_unconverted(variable, str(name))
         if name != quantity:
             variables[quantity].attrs[SOURCE_NAME] = str(name)
@@ -208,6 +219,7 @@ def _numbers(ds: xr.Dataset, name: Hashable) -> xr.Variable:
 
 
 def _left_unconverted(variable: xr.Variable, name: str) -> xr.Variable:
+    """Mask the fill values of a variable whose units cannot be read, and keep those units."""
     result = without_fills(variable, name)
     result.attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGES}
     if is_unstated(result.attrs.get("units")):
@@ -223,8 +235,9 @@ def _canonical(
     name: str,
     stated: str | None,
     notes: Notes,
-    watch: bool,
+    warn_on_read: bool,
 ) -> xr.Variable:
+    """Return one variable masked and converted, with the attributes of its quantity."""
     source = _numbers(ds, key)
     attrs, encoding = source.attrs, source.encoding
     if stated is not None:
@@ -232,21 +245,17 @@ def _canonical(
     description = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
     conversion = conversion_for(quantity, name, stated or attrs.get("units"), description, notes)
     if quantity is CHLOROPHYLL and conversion.base is None and stated is None:
-        doubt_logarithm(quantity, name, description, notes)
+        warn_of_logarithm(quantity, name, description, notes)
     declares = declared(name, attrs, encoding)
     if quantity.surface_code is not None and not any(named_as(dim) == "level" for dim in source.dims):
         about = " ".join(value for value in ds.attrs.values() if isinstance(value, str)).lower()
-        declares = replace(declares, coded=True, vouched=quantity.surface_code[0].lower() in about)
-    # Values in memory are judged later, as a whole, and the doubts noted.
-    watched = watch and quantity.name in WATCHED and not is_loaded(source)
-    cleaner = Cleaner(
-        quantity,
-        conversion,
-        declares,
-        Watch(quantity.name, tuple(notes.lines)) if watched else None,
-    )
-    wet = without_dry_cells(ds, key, quantity.name, notes)
-    result = cleaned(without_bad_values(ds, key, wet, notes), cleaner)
+        declares = replace(declares, coded=True, names_product=quantity.surface_code[0].lower() in about)
+    # Values in memory are judged later, as a whole, and the warnings noted.
+    warns_later = warn_on_read and quantity.name in WARNED_OF and not is_loaded(source)
+    warner = ValueWarner(quantity.name, tuple(notes.lines)) if warns_later else None
+    cleaner = Cleaner(quantity, conversion, declares, warner)
+    wet = masks.without_dry_cells(ds, key, quantity.name, notes)
+    result = cleaned(masks.without_bad_values(ds, key, wet, notes), cleaner)
 
     kept: dict[Any, Any] = {key: value for key, value in result.attrs.items() if key not in _RANGES}
     links = {key: encoding[key] for key in LINKS if key in encoding}
@@ -261,7 +270,7 @@ def _canonical(
 
 
 def _without_rival_positions(ds: xr.Dataset, fields: list[xr.Variable]) -> xr.Dataset:
-    """Of a staggered grid's several latitudes, keep the forcing's, while the encoding still tells which."""
+    """Keep the forcing's own positions on a staggered grid, while the encoding still tells which they are."""
     listed = " ".join(str(field.encoding.get("coordinates", "")) for field in fields).split()
     positions = {
         name: str(variable.attrs.get("units"))
@@ -275,11 +284,13 @@ def _without_rival_positions(ds: xr.Dataset, fields: list[xr.Variable]) -> xr.Da
 
 
 def _without_encoding(ds: xr.Dataset) -> xr.Dataset:
-    """Changes `ds`, which must be a copy."""
+    """Drop all encodings, keeping the links between variables. This changes `ds`, which must be a copy."""
     for variable in ds.variables.values():
         if variable.encoding:
             links = {key: variable.encoding[key] for key in LINKS if key in variable.encoding}
-            variable.attrs = {**links, **variable.attrs}
+            # A range in packed numbers would be misread once the packing is forgotten.
+            spent = _RANGES[:3] if {"scale_factor", "add_offset"} & variable.encoding.keys() else ()
+            variable.attrs = {**links, **{k: v for k, v in variable.attrs.items() if k not in spent}}
             variable.encoding = {}
     ds.encoding = {}
     return ds

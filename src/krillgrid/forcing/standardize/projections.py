@@ -1,4 +1,4 @@
-"""Latitude and longitude in degrees, for grids that give theirs as a map projection or in radians."""
+"""This module works out positions in degrees for grids that give a map projection or radians."""
 
 import re
 from collections.abc import Hashable
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.chunks.lazy import read_axis
-from krillgrid.errors import InputError, import_extra
+from krillgrid.errors import import_extra
 from krillgrid.forcing.standardize.conventions import bounds_of, grid_mapping_of, roles
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position, names_position
 from krillgrid.forcing.standardize.notes import Notes
@@ -35,15 +35,14 @@ def with_positions(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
         if (crs := _crs(attrs, mapping, notes)) is None:
             return ds
         if crs.is_projected or crs.is_derived:
-            notes.add(f"The positions were worked out from the grid mapping {mapping!r}.")
-            return _unprojected(ds, crs, x, y)
+            return _unprojected(ds, crs, mapping, x, y, notes)
     degrees = {x: POSITION_ATTRS["lon"], y: POSITION_ATTRS["lat"]}
     return ds.assign_coords({dim: (dim, ds[dim].values, attrs) for dim, attrs in degrees.items()})
 
 
 def _in_degrees(ds: xr.Dataset, name: Hashable, short: str) -> xr.Dataset:
     bounds = bounds_of(ds, name)
-    for key in (name,) if bounds is None else (name, bounds):
+    for key in {name, bounds} - {None}:
         variable = ds.variables[key]
         attrs = {**variable.attrs, "units": POSITION_ATTRS[short]["units"]}
         ds = ds.assign_coords({key: (variable.dims, np.degrees(read_axis(variable)), attrs)})
@@ -58,24 +57,29 @@ def _projected_axis(ds: xr.Dataset, dims: set[Hashable], axis: str) -> Hashable 
 
 
 def _crs(attrs: dict[Any, Any], mapping: Hashable, notes: Notes) -> Any:
-    """None, with a warning, if it cannot be had: a run itself needs no positions."""
+    """Read a grid mapping, or warn and return None, since a run itself needs no positions."""
     try:
         return import_extra("pyproj", "raster").CRS.from_cf(attrs)
     except (ImportError, RuntimeError, KeyError, ValueError) as error:
-        notes.doubt(f"The cells have no positions, as the grid mapping {mapping!r} cannot be read: {error}")
+        notes.warn(f"The cells have no positions, as the grid mapping {mapping!r} cannot be read: {error}")
         return None
 
 
-def _unprojected(ds: xr.Dataset, crs: Any, x: Hashable, y: Hashable) -> xr.Dataset:
+def _unprojected(
+    ds: xr.Dataset, crs: Any, mapping: Hashable, x: Hashable, y: Hashable, notes: Notes
+) -> xr.Dataset:
+    """Add the latitude and longitude of each cell of a projected grid."""
     axes = []
     for dim in (x, y):
         units, scale = ds.variables[dim].attrs.get("units"), 1.0
         if crs.is_projected and not is_unstated(units):
             conversion = linear_conversion(str(units).lower(), "m")
             if conversion is None:
-                raise InputError(f"{dim!r} has the units {units!r}, but a map projection needs a length.")
+                notes.warn(f"The cells have no positions, as {dim!r} has the units {units!r}, not a length.")
+                return ds
             scale = conversion.scale / crs.axis_info[0].unit_conversion_factor
         axes.append(ds.variables[dim].values.astype(np.float64) * scale)
+    notes.add(f"The positions were worked out from the grid mapping {mapping!r}.")
     globe = crs.geodetic_crs if crs.is_projected else crs.source_crs
     transformer = import_extra("pyproj", "raster").Transformer.from_crs(crs, globe, always_xy=True)
     positions = zip(("lon", "lat"), transformer.transform(*np.meshgrid(*axes)), strict=True)

@@ -1,8 +1,11 @@
-"""Time that is spread over two dimensions, or over several numbers: years by days, particles by steps."""
+"""This module joins time that is spread over two dimensions or several numbers, such as years by days."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from contextvars import ContextVar, copy_context
 from datetime import timedelta
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,14 +14,44 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Integers
 from krillgrid.chunks.lazy import is_loaded, read_axis
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, warn
 from krillgrid.forcing.standardize.conventions import roles
-from krillgrid.forcing.standardize.dates import decode, holds_dates, is_time
-from krillgrid.forcing.standardize.dimensions import is_counter, named_as, variables_along
+from krillgrid.forcing.standardize.dates import decode, holds_dates, is_record, is_time
+from krillgrid.forcing.standardize.dimensions import how_to_declare, is_counter, named_as, variables_along
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.time_axis import month_numbers
 
 _PARTS = ("year", "month", "day", "day of year")
+_joined_years: ContextVar[list[Hashable]] = ContextVar("joined_years")
+_years_apart = ContextVar("years_apart", default=False)
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def or_with_years_apart(plan: Callable[P, R]) -> Callable[P, R]:
+    """Plan a run again with a climatology for each year, if the years make too short a record for it."""
+
+    @wraps(plan)
+    def planned(*args: P.args, **kwargs: P.kwargs) -> R:
+        context = copy_context()
+        joined: list[Hashable] = []
+        context.run(_joined_years.set, joined)
+        try:
+            return context.run(plan, *args, **kwargs)
+        except InputError as error:
+            if not joined:
+                raise
+            context.run(_years_apart.set, True)
+            with suppress(InputError):
+                result = context.run(plan, *args, **kwargs)
+                warn(
+                    f"Each {joined[0]!r} is run as a climatology of its own after all. As one record: {error}"
+                )
+                return result
+            raise
+
+    return planned
 
 
 def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
@@ -28,24 +61,54 @@ def unfolded(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
         return ds
     for name, variable in ds.variables.items():
         timed = named_as(name) == "time" or "time" in roles(variable)
-        if variable.ndim > 1 and set(variable.dims) <= set(dims) and timed and holds_dates(variable):
+        # The date of each pixel, member or calendar month says nothing of steps.
+        of_cells = all(named_as(dim) in ("cells", "horizontal", "casts", "month") for dim in variable.dims)
+        on_field = variable.ndim > 1 and set(variable.dims) <= set(dims)
+        if on_field and timed and not of_cells and holds_dates(variable):
             return _from_table_of_dates(ds, name, notes)
+    # Numbers that make no record only label separate cases.
+    with suppress(InputError):
+        return _from_parts(ds, dims, notes)
+    return ds
+
+
+def _from_parts(ds: xr.Dataset, dims: tuple[Hashable, ...], notes: Notes) -> xr.Dataset:
+    """Make a time axis from years, months and days, be they dimensions or variables along one."""
     parts = {named_as(dim): dim for dim in dims if named_as(dim) in _PARTS}
     if ("year" in parts and len(parts) > 1) or parts.keys() == {"month", "day"}:
         folded = [parts[part] for part in _PARTS if part in parts]
-        grids = np.meshgrid(*(_numbers(ds, dim, named_as(dim)) for dim in folded), indexing="ij")
-        numbers = {str(named_as(dim)): grid.ravel() for dim, grid in zip(folded, grids, strict=True)}
-        return _flattened(ds, folded, _dates(numbers), notes, climatology="year" not in parts)
+        labels = [_numbers(ds, dim, named_as(dim)) for dim in folded]
+        if "year" in parts and (_years_apart.get() or not _follow_on(labels[0])):
+            return ds
+        grids = np.meshgrid(*labels, indexing="ij")
+        dates = _dates({str(named_as(dim)): grid.ravel() for dim, grid in zip(folded, grids, strict=True)})
+        if "year" in parts and "day" not in parts:
+            cure = how_to_declare(folded[0], "cells")
+            notes.warn(f"The years along {folded[0]!r} were joined into one record. {cure}")
+            _joined_years.get([]).append(folded[0])
+        return _flattened(ds, folded, dates, notes, climatology="year" not in parts)
     for dim in (dim for dim in dims if named_as(dim) not in ("cells", "horizontal")):
         beside = variables_along(ds, dim)
         columns = {str(named_as(name)): name for name in beside if named_as(name) in _PARTS}
         if "year" in columns and len(columns) > 1 and not any(is_time(*item) for item in beside.items()):
-            numbers = {part: _numbers(ds, name, part) for part, name in columns.items()}
-            return _flattened(ds.drop_vars(columns.values()), [dim], _dates(numbers), notes)
+            dates = _dates({part: _numbers(ds, name, part) for part, name in columns.items()})
+            if not _years_apart.get() and is_record(
+                xr.Variable("step", np.array(list(dates[~pd.isna(dates)])))
+            ):
+                if dim == "month":
+                    _joined_years.get([]).append(columns["year"])
+                return _flattened(ds.drop_vars(columns.values()), [dim], dates, notes)
     return ds
 
 
+def _follow_on(years: Integers) -> bool:
+    """Tell whether years make one record. Otherwise each has a climatology, as 2020, 2050 and 2100 would."""
+    steps = np.diff(np.sort(years))
+    return bool(steps.size and steps.min() == 1 and np.mean(steps == 1) >= 0.5)
+
+
 def _numbers(ds: xr.Dataset, name: Hashable, part: str | None) -> Integers:
+    """Return the years, months or days that a variable holds, counted from 1."""
     values = read_axis(ds[name].variable)
     values = month_numbers(values) if part == "month" else values
     if part != "year" and is_counter(np.unique(values)) and values.min() == 0:
@@ -57,7 +120,7 @@ def _numbers(ds: xr.Dataset, name: Hashable, part: str | None) -> Integers:
 
 
 def _dates(numbers: dict[str, Integers]) -> NDArray[Any]:
-    """None for the days that do not exist, such as day 366 of a common year."""
+    """Make dates from their parts, with None for those that do not exist, such as 30 February."""
     import cftime
 
     ones = np.ones_like(next(iter(numbers.values())))
@@ -80,6 +143,7 @@ def _dates(numbers: dict[str, Integers]) -> NDArray[Any]:
 
 
 def _from_table_of_dates(ds: xr.Dataset, name: Hashable, notes: Notes) -> xr.Dataset:
+    """Make a time axis from dates on several dimensions, such as (trajectory, obs)."""
     variable = ds.variables[name]
     values = read_axis(variable)
     known = ~pd.isna(values)
@@ -106,7 +170,7 @@ def _from_table_of_dates(ds: xr.Dataset, name: Hashable, notes: Notes) -> xr.Dat
 def _flattened(
     ds: xr.Dataset, dims: list[Hashable], dates: NDArray[Any], notes: Notes, climatology: bool = False
 ) -> xr.Dataset:
-    """`dates` are in the C order of `dims`, and None where there is no step."""
+    """Replace `dims` with ``time``. The `dates` are in their C order, and None where there is no step."""
     ds = ds.drop_vars([*dims, "time"], errors="ignore")
     if len(dims) > 1:
         partly = [n for n, v in ds.data_vars.items() if set(dims) & set(v.dims) and not is_loaded(v.variable)]

@@ -1,4 +1,4 @@
-"""Bringing a time axis to `time` (dated, sorted) or `month` (a climatology)."""
+"""This module brings a time axis to `time` (dated and sorted) or to `month` (a climatology)."""
 
 import calendar
 import re
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import is_loaded, read_axis
 from krillgrid.errors import InputError
-from krillgrid.forcing.standardize.dates import as_index, holds_dates, read_dates
+from krillgrid.forcing.standardize.dates import as_index, counts_months, read_dates
 from krillgrid.forcing.standardize.depth_axis import sorting
-from krillgrid.forcing.standardize.dimensions import how_to_declare
+from krillgrid.forcing.standardize.dimensions import how_to_declare, surely_named
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.time_stamps import stamped_at_start
 
@@ -50,8 +50,11 @@ def standardize_time(
         )
     if ds.sizes[dim] == 0:
         raise InputError(f"The time axis {dim!r} is empty. Check the period that you selected.")
-    if _counts_months(ds, name):
-        notes.add(f"{dim!r} counts the 12 months, and was read as a climatology.")
+    if counts_months(ds.variables.get(name)):
+        if surely_named(dim, "time") or ds.variables[name].attrs:
+            notes.add(f"{dim!r} counts the 12 months, and was read as a climatology.")
+        else:
+            notes.warn(f"{dim!r} counts from 1 to 12, and was read as months. {how_to_declare(dim, 'cells')}")
         return _to_month(ds, dim, np.arange(1, 13))
     ds = with_dates(ds, dim, name, notes)
     if _is_climatology(ds.variables[dim]):
@@ -79,13 +82,14 @@ def standardize_time(
 
 
 def _makes_ragged(variable: xr.Variable, dim: Hashable) -> bool:
+    """Tell whether a variable divides a dimension among several places, as in CF's ragged arrays."""
     if "instance_dimension" in variable.attrs and variable.dims == (dim,):
         return np.unique(read_axis(variable)).size > 1
     return variable.attrs.get("sample_dimension") == dim and variable.size > 1
 
 
 def month_numbers(labels: NDArray[Any]) -> NDArray[Any]:
-    """Numbers as they are, and names as numbers: −1 for what is no month."""
+    """Convert the names of months to numbers, with −1 for what is no month. Numbers stay as they are."""
     if labels.dtype.kind not in "OUS":
         return labels
     texts = [text.strip().lower() for text in labels.astype(str)]
@@ -93,7 +97,7 @@ def month_numbers(labels: NDArray[Any]) -> NDArray[Any]:
 
 
 def season_months(labels: NDArray[Any]) -> list[list[int]] | None:
-    """The months of seasons that are labelled with their initials, such as DJF."""
+    """Return the months of seasons that are labelled with their initials, such as DJF."""
     initials = "JFMAMJJASOND" * 2
     texts = [str(label).strip().upper() for label in labels]
     if labels.dtype.kind not in "OUS" or not all(len(text) > 2 and text in initials for text in texts):
@@ -112,7 +116,7 @@ def standardize_seasons(ds: xr.Dataset, dim: Hashable, seasons: list[list[int]],
 
 
 def standardize_months(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
-    """An axis that is named for the months, whether it numbers them from 1 or from 0, or names them."""
+    """Convert an axis of months to `month`, whether it numbers them from 1 or from 0, or names them."""
     values = ds[dim].values
     months = month_numbers(values)
     if months is values and values.size == 12 and np.array_equal(np.floor(values), np.arange(12)):
@@ -124,7 +128,7 @@ def standardize_months(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Datase
             "For a dated series, use a dimension 'time' with dates."
         )
     if months.size == 4 and (np.diff(np.sort(months)) == 3).all():
-        notes.doubt(
+        notes.warn(
             f"{dim!r} holds the months {months.tolist()} only, and the others are gaps. If they stand for "
             "seasons, call the dimension 'season' and label it 'DJF', 'MAM', ..."
         )
@@ -144,15 +148,6 @@ def standardize_days_of_year(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.
     return _monthly_means(ds, dim, np.asarray(months), notes)
 
 
-def _counts_months(ds: xr.Dataset, name: Hashable) -> bool:
-    variable = ds.variables.get(name)
-    if variable is None or variable.size != 12 or variable.dtype.kind not in "fiu" or holds_dates(variable):
-        return False
-    in_months = str(variable.attrs.get("units", "")).lower().startswith("month")
-    first = np.floor(variable.values) - np.arange(12)
-    return bool((first == 1).all() or (in_months and (first == 0).all()))
-
-
 def _is_climatology(dates: xr.Variable) -> bool:
     if "climatology" in dates.attrs or "climo_period" in dates.attrs:
         return True
@@ -161,14 +156,12 @@ def _is_climatology(dates: xr.Variable) -> bool:
     first, last = as_index(dates.values[[0, -1]])
     if "modulo" in dates.attrs:
         return bool(abs((last - first).days) < 366)
-    return bool(
-        first.year == last.year <= 1
-        and (dates.size in (4, 12) or dates.size >= 360)
-        and (last - first).days > 240
-    )
+    covers_year = (dates.size in (4, 12) or dates.size >= 360) and (last - first).days > 240
+    return bool(first.year == last.year <= 1 and covers_year)
 
 
 def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
+    """Convert the dates of an annual, seasonal, monthly or daily climatology to `month`."""
     index = as_index(ds[dim].values)
     months = np.asarray(index.month, dtype=int)
     if months.size == 1 and re.fullmatch(r"P0*1Y", str(ds.attrs.get("time_coverage_resolution"))):
@@ -178,7 +171,7 @@ def _climatology(ds: xr.Dataset, dim: Hashable, notes: Notes) -> xr.Dataset:
     if (quarterly or months.size == 4) and (np.diff(np.sort(months)) == 3).all():
         starts = np.asarray(index.day).max() <= 5
         if starts:
-            notes.doubt(
+            notes.warn(
                 f"{dim!r} is a climatology of seasons without bounds, and its stamps were taken to start "
                 "them. If they do not, call the dimension 'season' and label it 'DJF', 'MAM', ..."
             )
@@ -217,7 +210,7 @@ def _to_month(ds: xr.Dataset, dim: Hashable, months: NDArray[Any]) -> xr.Dataset
 
 
 def _join_months(rest: xr.Dataset, monthly: xr.Dataset) -> xr.Dataset:
-    """Another variable may be on `month` already."""
+    """Merge variables on `month` into a dataset, which may have others on `month` already."""
     if "month" not in rest.dims:
         rest = rest.drop_vars("month", errors="ignore")
     return xr.merge([rest, monthly], join="outer", compat="override", combine_attrs="override")

@@ -1,4 +1,4 @@
-"""Which days a time stamp without bounds stands for."""
+"""This module decides which days a time stamp without bounds stands for."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ _CURE = "To settle it, use kg.open_forcing(..., time_stamps='end') or 'start', o
 
 
 def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> NDArray[Any]:
-    """The dates of a whole record, moved where the user or the dates show that they do not start steps."""
+    """Move the dates of a record to the start of their steps, if the user or the dates show the need."""
     step = typical_step(dates)
     if step is None:
         return dates
@@ -38,7 +38,7 @@ def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> N
     if is_monthly(step) and days.min() <= 4 and days.max() >= 28 and ((days <= 4) | (days >= 26)).all():
         # Months of equal length drift about the turn of the calendar's months.
         stamps = "start" if (first.day, first.hour, first.minute) == (1, 0, 0) and first.month != 2 else "end"
-        notes.doubt(
+        notes.warn(
             f"The time stamps lie about the turn of each month, and were taken to {stamps} it. {_CURE}"
         )
         return _moved(dates, stamps, step, notes)
@@ -49,7 +49,7 @@ def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> N
         even = dates.size > 3 and float(np.ptp(in_days(np.diff(np.sort(dates))))) < 0.2
         late = even and abs((first - new_year).total_seconds() / 86_400 - step) < 0.2
     if late and not any(line.startswith((BY_BOUNDS, _SETTLED)) for line in notes.lines):
-        notes.doubt(
+        notes.warn(
             "The time stamps begin one step after New Year, and have no bounds. They were taken to start "
             f"their steps, but models such as CESM and MITgcm stamp a mean at its end. {_CURE}"
         )
@@ -57,6 +57,7 @@ def stamped_at_start(dates: NDArray[Any], stamps: str | None, notes: Notes) -> N
 
 
 def _moved(dates: NDArray[Any], stamps: str, step: float, notes: Notes) -> NDArray[Any]:
+    """Move stamps that mark the start, middle or end of their steps to the start."""
     notes.add(f"{_SETTLED} the {stamps} of their steps.")
     middles, half = dates + span_of(dates, STAMPS[stamps] * step), span_of(dates, step / 2)
     if is_monthly(step) and np.ptp(as_index(dates).day) > 10 and np.ptp(as_index(middles).day) > 10:
@@ -66,7 +67,7 @@ def _moved(dates: NDArray[Any], stamps: str, step: float, notes: Notes) -> NDArr
 
 
 def _without_hours(dates: NDArray[Any], step: float) -> NDArray[Any]:
-    """A daily mean stamped at noon starts at midnight."""
+    """Move a daily mean that is stamped at noon to midnight."""
     if not 1 <= step < SHORTEST_MONTH or as_index(dates[:1])[0].hour == 0:
         return dates
     return np.asarray(as_index(dates).floor("D"))

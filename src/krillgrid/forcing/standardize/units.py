@@ -1,4 +1,4 @@
-"""From the units that a file states to the canonical ones."""
+"""This module converts the units that a file states to the canonical ones."""
 
 import math
 import re
@@ -33,6 +33,10 @@ _IN_WORDS = {
     r"(?<=\d)\.0+\b": "",
     r",? ?\(?\bi(p)?ts-?(90|68)\b\)?,?": "",
 }
+_POSITION = r"degrees?_(north|east)"
+# Settings are worked out from positions, depths and ages as well as from forcing, as in 4.6 / lifespan.
+_INHERITED = rf"{_POSITION}|k?m|met(er|re)s?|years?|yrs?"
+_QUALIFIER = r" (old|of age|TL|SL|AT|total length)$"
 _LOGARITHM = re.compile(r"(log_?10|lg|ln)[ _]*(?:of )?[(\[]?(?:re:? )?(?:1 )?(.*?)[)\]]?", re.IGNORECASE)
 
 
@@ -43,7 +47,7 @@ def is_unstated(units: object) -> bool:
 def conversion_for(
     quantity: Quantity, name: str, units: object, description: str, notes: Notes
 ) -> Conversion:
-    """How to bring the variable `name` to the units of `quantity`."""
+    """Return the conversion that brings the variable `name` to the units of `quantity`."""
     if units == quantity.units:
         return SAME
     is_index = quantity.name == "uv" and re.search(r"\buvi\b|index", f"{name} {description}".lower())
@@ -62,18 +66,18 @@ def conversion_for(
     return conversion
 
 
-def doubt_logarithm(quantity: Quantity, name: str, description: str, notes: Notes) -> None:
-    """Of a variable whose units are not those of a logarithm."""
+def warn_of_logarithm(quantity: Quantity, name: str, description: str, notes: Notes) -> None:
+    """Warn of a variable that is described as a logarithm, though its units are not."""
     text = f"{name} {description}".lower().replace("_", " ")
     if re.search(r"(?<!not )(?<!non-)\b(log(10|arithm\w*)?|ln)\b", text):
-        notes.doubt(
+        notes.warn(
             f"{name!r} is described as a logarithm, but its units are not, and it was read as it is. "
             f"If it is one, {how_to_state(quantity.name, f'log10({quantity.units})')}."
         )
 
 
 def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bool = False) -> xr.DataArray:
-    """A setting in the canonical units. One without units is in them already.
+    """Convert a setting to the canonical units. One without units is in them already.
 
     xarray hands attributes on through arithmetic, so a setting that was worked out from forcing has the
     forcing's units. With `may_be_inherited`, those get a warning and not a refusal.
@@ -82,12 +86,13 @@ def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bo
     if is_unstated(units) or units == quantity.units:
         return array
     try:
-        conversion = _parse(quantity, quantity.name, str(units))
+        if re.fullmatch(_POSITION, str(units)):  # UDUNITS would convert it to radians.
+            raise InputError(f"{quantity.name} has the units {units!r}, which are those of a position.")
+        conversion = _parse(quantity, quantity.name, re.sub(_QUALIFIER, "", str(units)))
     except InputError:
         spellings = (spelling for forcing in QUANTITIES.values() for spelling in forcing.spellings)
-        if not (
-            may_be_inherited and any(re.fullmatch(spelling, _squeeze(str(units))) for spelling in spellings)
-        ):
+        of_forcing = any(re.fullmatch(spelling, _squeeze(str(units))) for spelling in spellings)
+        if not (may_be_inherited and (of_forcing or re.fullmatch(_INHERITED, str(units)))):
             raise
         warn(
             f"{quantity.name} has the units {units!r}, which look handed on from the forcing, and is taken "
@@ -99,12 +104,14 @@ def in_units_of(quantity: Quantity, array: xr.DataArray, *, may_be_inherited: bo
 
 
 def how_to_state(quantity: str, example: str) -> str:
+    """Return the end of a message that tells how to state units."""
     if quantity not in QUANTITIES:
         return f'set its "units" attribute, as in .assign_attrs(units="{example}")'
     return f'set its "units" attribute, or use kg.open_forcing(..., units={{"{quantity}": "{example}"}})'
 
 
 def _assume(quantity: Quantity, name: str, notes: Notes) -> Conversion:
+    """Return the conversion for a variable without units, with a warning, or refuse it."""
     if quantity.unstated is None:
         raise InputError(
             f"{name!r} has no units, and could be in W m-2, mW m-2 or UV index: "
@@ -112,7 +119,7 @@ def _assume(quantity: Quantity, name: str, notes: Notes) -> Conversion:
         )
     reading = "a fraction from 0 to 1" if quantity.units == "1" else quantity.units
     reading += " (kelvin where above 200)" if quantity.unstated.kelvin_if_large else ""
-    notes.doubt(
+    notes.warn(
         f"{name!r} has no units: assumed {reading}. "
         f"To state them, {how_to_state(quantity.name, quantity.units)}."
     )
@@ -121,7 +128,7 @@ def _assume(quantity: Quantity, name: str, notes: Notes) -> Conversion:
 
 @lru_cache(maxsize=1024)
 def _plain(units: str) -> str:
-    """Superscripts as digits, words as symbols, and without the name of the substance ("mg Chl a/m³")."""
+    """Write superscripts as digits and words as symbols, and drop the substance from "mg Chl a/m³"."""
     text = unicodedata.normalize("NFKC", units).replace("−", "-")
     text = re.sub(r"(?i)[ _]?(of )?chl(orophyll)?([-_ ]?a)?", "", text)
     for words, symbol in _IN_WORDS.items():
@@ -130,6 +137,7 @@ def _plain(units: str) -> str:
 
 
 def _squeeze(units: str) -> str:
+    """Reduce units to the form that the spellings of a quantity match."""
     return re.sub(r"[\s_^*.·(){}\[\]]", "", _plain(units).lower())
 
 
@@ -152,6 +160,7 @@ def _parse(quantity: Quantity, name: str, units: str) -> Conversion:
 
 
 def _in_model_calendar(units: str, target: str) -> Conversion | None:
+    """Convert units with a year of 365 days, and months of a twelfth of that."""
     if "year" in target:
         for pattern, meaning in _MODEL_CALENDAR.items():
             units, target = (re.sub(pattern, meaning, text.lower()) for text in (units, target))
@@ -159,7 +168,7 @@ def _in_model_calendar(units: str, target: str) -> Conversion | None:
 
 
 def linear_conversion(units: str, target: str) -> Conversion | None:
-    """What UDUNITS makes of a pair of units. None if it is not a change of scale and origin."""
+    """Ask UDUNITS for a conversion. Return None unless it is a change of scale and origin."""
     import cf_units
 
     try:
