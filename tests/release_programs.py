@@ -114,7 +114,7 @@ def sweeps_on_everyday_names():
     names = ["k", "year", "season", "band", "step", "frame", "week", "record", "period", "decade"]
     runs = []
     for name in names:
-        for labels in (["low", "mid", "high"], [10, 20, 30]):
+        for labels in (["low", "mid", "high"], [0.1, 0.2, 0.3]):
             sweep = xr.DataArray([0.2, 0.5, 1.0], {name: labels})
             runs.append(ONE.krill.bpr(food=sweep).values)
             runs.append(sweep.to_dataset(name="temperature").krill.bpr(food=0.5).values)

@@ -10,6 +10,7 @@ from krillgrid.cohort.plan.planning import inputs_of
 from krillgrid.cohort.plan.scenario_fields import scenario_fields
 from krillgrid.cohort.plan.scenarios import scenario_table
 from krillgrid.errors import InputError
+from krillgrid.forcing.grid.labels import assigned
 from krillgrid.forcing.mean_year import monthly_means, undated_part
 from krillgrid.model_calendar import time_axis
 
@@ -35,4 +36,4 @@ def in_mean_year(ds: xr.Dataset, options: Options) -> tuple[xr.Dataset, Options]
     if "sea" in fields:
         # A curve of age takes only its cells from the temperature.
         fields["temperature"] = fields.pop("sea")
-    return undated_part(inputs.dataset).assign(fields), changed(options, **keywords)
+    return assigned(undated_part(inputs.dataset), fields), changed(options, **keywords)

@@ -78,12 +78,18 @@ def uv_loss(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
         {name: plan.scenarios[name] * 0 for name in ("uv_sensitivity", "uv_change")}
     )
     without = bpr(ds, **changed(options, scenarios=insensitive, cohorts=plan.years))
-    loss = -with_uv["bpr"] + without.variable
-    return with_uv.assign(
-        bpr_without_uv=described(with_uv["bpr"] * 0 + without.variable, "mg", "BPR without UV"),
-        loss=described(loss, "mg", "BPR lost to UV"),
-        loss_share=described(loss / without.variable, "1", "share of BPR lost to UV"),
-    )
+    loss = without.variable - with_uv["bpr"].variable
+    variables = {
+        "bpr_without_uv": (without.variable, "mg", "BPR without UV"),
+        "loss": (loss, "mg", "BPR lost to UV"),
+        "loss_share": (loss / without.variable, "1", "share of BPR lost to UV"),
+    }
+    # A cell that has no UV has no value with it, and so none to set beside that.
+    known = with_uv["bpr"].variable.notnull()
+    for name, (values, units, long_name) in variables.items():
+        values = values.where(known).transpose(*known.dims)
+        with_uv[name] = values.dims, values.data, {"units": units, "long_name": long_name}
+    return with_uv
 
 
 def seasonal_mortality(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:

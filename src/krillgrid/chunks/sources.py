@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from krillgrid.chunks.lazy import is_loaded
 from krillgrid.files.inputs import files_behind
+from krillgrid.files.xarray_internals import is_loaded
 
 
 def with_checked_source(field: xr.DataArray) -> xr.DataArray:

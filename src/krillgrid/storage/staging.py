@@ -8,9 +8,9 @@ import xarray as xr
 
 from krillgrid import models as published
 from krillgrid import provenance
-from krillgrid.chunks.lazy import is_loaded
 from krillgrid.chunks.sizes import by_cell, default_chunks
 from krillgrid.errors import InputError
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.drift.daily_positions import gap_name
 from krillgrid.forcing.grid.layers import as_layer_means
 from krillgrid.forcing.read.opening import open_forcing

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError, KrillgridWarning
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize.pipeline import standardize, standardize_array
 
 

@@ -28,6 +28,7 @@ from krillgrid.cohort.plan.schedule import TIMING, choose_cohorts, common_record
 from krillgrid.cohort.plan.setup import RunSetup
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.grid.layers import LAYER
+from krillgrid.forcing.standardize.split_time import or_with_years_apart
 from krillgrid.kernels.law.code import LawCode
 from krillgrid.model_calendar import time_axis
 from krillgrid.models import Law, Model, UVModel, packing
@@ -38,6 +39,7 @@ from krillgrid.quantities import AGE_MONTH
 DEFAULT_MODEL = "wiedenmann2008"
 
 
+@or_with_years_apart
 def make_plan(
     ds: xr.Dataset,
     options: Options,

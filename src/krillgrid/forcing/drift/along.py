@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from krillgrid import model_calendar
 from krillgrid.arrays import Indices, Integers
-from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.drift.daily_positions import (
     GAP_ATTRS,
     MISSING,

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from krillgrid.chunks.lazy import is_loaded
 from krillgrid.chunks.sizes import default_chunks, largest_field, stored_chunks
 from krillgrid.errors import InputError
 from krillgrid.files.classic import CLASSIC, Header
 from krillgrid.files.inputs import files_behind
 from krillgrid.files.location import Location
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.read.gridded import expand, open_gridded, version_of
 from krillgrid.forcing.read.series import Outline, open_series, outline
 from krillgrid.forcing.read.table import read_forcing_table

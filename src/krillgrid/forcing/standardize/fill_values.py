@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.chunks.lazy import applied, float_type, is_loaded
+from krillgrid.chunks.lazy import applied, float_type
 from krillgrid.errors import warn
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize.plausibility import ValueWarner, thinned
 from krillgrid.forcing.standardize.variable_names import candidates
 from krillgrid.quantities import KELVIN, QUANTITIES, SAME, Conversion, Quantity

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.chunks.lazy import Keys, applied, is_loaded, on_read
+from krillgrid.chunks.lazy import Keys, applied, on_read
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.horizontal import is_position
 from krillgrid.forcing.standardize.notes import Notes

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from krillgrid.chunks.lazy import is_loaded
 from krillgrid.errors import InputError, suggest
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize import masks
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.conventions import LINKS

@@ -13,8 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Integers
-from krillgrid.chunks.lazy import is_loaded, read_axis
+from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError, warn
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize.conventions import roles
 from krillgrid.forcing.standardize.dates import decode, holds_dates, is_record, is_time
 from krillgrid.forcing.standardize.dimensions import how_to_declare, is_counter, named_as, variables_along

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.chunks.lazy import is_loaded, read_axis
+from krillgrid.chunks.lazy import read_axis
 from krillgrid.errors import InputError
+from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize.dates import as_index, counts_months, read_dates
 from krillgrid.forcing.standardize.depth_axis import sorting
 from krillgrid.forcing.standardize.dimensions import how_to_declare, surely_named

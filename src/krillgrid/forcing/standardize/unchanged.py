@@ -6,7 +6,7 @@ than to find out whether they were.
 
 import xarray as xr
 
-from krillgrid.chunks.lazy import is_loaded
+from krillgrid.files.xarray_internals import is_loaded
 
 _MARK = "krillgrid_standardized"
 
