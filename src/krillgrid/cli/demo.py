@@ -1,4 +1,4 @@
-"""``krillgrid demo``."""
+"""``krillgrid demo``, which runs the shipped sample."""
 
 import argparse
 from typing import Any

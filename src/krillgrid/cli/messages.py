@@ -1,4 +1,4 @@
-"""The library's messages offer keywords as cures. A command offers its options in their place."""
+"""Rewording the library's messages, which offer keywords as cures, to offer a command's options."""
 
 import re
 import warnings
@@ -15,7 +15,10 @@ def option(keyword: str) -> str:
 
 
 class Rewording:
-    """`others` maps patterns to the options that are not spelled as their `keywords` are."""
+    """A function that turns `keywords` in a message into options.
+
+    `others` maps patterns to the options that are not spelled as their keywords are.
+    """
 
     def __init__(self, keywords: Iterable[str], others: Mapping[str, str]) -> None:
         # The second group is there when a value follows.
@@ -26,11 +29,11 @@ class Rewording:
         text = str(message)
         for pattern, replacement in self._others.items():
             text = re.sub(pattern, replacement, text)
-        return self._keywords.sub(lambda match: option(match[1]) + " " * bool(match[2]), text)
+        return self._keywords.sub(lambda match: option(match[1]) + (" " if match[2] else ""), text)
 
     @contextmanager
     def applied(self) -> Iterator[None]:
-        """To errors and warnings."""
+        """Reword the errors and warnings that are raised in this block."""
         show = warnings.showwarning
         warnings.showwarning = lambda message, *details: show(self(message), *details)
         try:

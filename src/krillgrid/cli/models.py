@@ -1,4 +1,4 @@
-"""``krillgrid models``."""
+"""``krillgrid models``, which lists the models."""
 
 import argparse
 from typing import Any
@@ -28,6 +28,7 @@ def run(args: argparse.Namespace) -> None:
 def _needs(model: models.Model) -> str:
     series = [name for name in model.growth.inputs if name in SERIES]
     needed = [name for name in series if SERIES[name].absent is None]
-    needed += ["latitude"] * ("day_length" in model.growth.inputs)
+    if "day_length" in model.growth.inputs:
+        needed.append("latitude")
     optional = [name for name in series if name not in needed]
     return (", ".join(needed) or "nothing") + (f" [{', '.join(optional)}]" if optional else "")

@@ -1,4 +1,4 @@
-"""``krillgrid reproduce``."""
+"""``krillgrid reproduce``, which recomputes the papers' values."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""``krillgrid run``."""
+"""``krillgrid run``, which runs cohorts on files."""
 
 import argparse
 from collections.abc import Iterator
@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _result(forcing: xr.Dataset, given: settings.Settings) -> xr.Dataset:
+    """Run one model, or compare several."""
     first, *others = keywords_by_model(given)
     if not others:
         return (operators.simulate if given.get("daily") else operators.summary)(forcing, **first)
@@ -64,6 +65,7 @@ def _result(forcing: xr.Dataset, given: settings.Settings) -> xr.Dataset:
 
 
 def _cluster(address: str | None) -> AbstractContextManager[object]:
+    """Connect to a dask scheduler, if one is named."""
     if address is None:
         return nullcontext()
     distributed = import_extra("distributed", "cluster")
@@ -95,6 +97,7 @@ def _summary(saved: xr.Dataset, output: str, whole_lives: bool) -> str:
 
 
 def _facts(saved: xr.Dataset, whole_lives: bool) -> Iterator[str]:
+    """Yield the lines that sum up the saved result of one model."""
     ranges = [name for name in ("bpr", "final_length") if name in saved]
     # Filled, because dask warns of a block that is all NaN.
     facts = xr.Dataset(

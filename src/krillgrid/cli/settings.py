@@ -139,11 +139,12 @@ def add_arguments(parser: argparse.ArgumentParser, *, saves: bool) -> None:
         if saves or settings is not SAVING:
             group = parser.add_argument_group(title)
             for name, how in settings.items():
-                group.add_argument(*["-o"] * (name == "output"), option(name), default=None, **how)
+                flags = ["-o", option(name)] if name == "output" else [option(name)]
+                group.add_argument(*flags, default=None, **how)
 
 
 def gather(args: argparse.Namespace) -> Settings:
-    """Flags override the file."""
+    """Return the settings of the TOML file and of the flags, which override it."""
     flags = {name: value for name in _ALL if (value := getattr(args, name, None)) not in (None, [])}
     # In "--model NAME sst.nc", the option has taken the file too.
     names = flags.get("model", [])
@@ -154,6 +155,7 @@ def gather(args: argparse.Namespace) -> Settings:
 
 
 def chosen(settings: Settings, names: Iterable[str]) -> Settings:
+    """Return those of the named settings that were given."""
     return {name: settings[name] for name in names if name in settings}
 
 
@@ -175,7 +177,7 @@ def _read_config(path: Path) -> Settings:
 
 
 def _cure(name: str, value: object) -> str:
-    """What to write instead, if the value is of the wrong kind."""
+    """Say what to write instead if a value is of the wrong kind, or return an empty string."""
     how = _ALL[name]
     if "action" in how and "nargs" not in how:
         return "" if isinstance(value, bool) else "true or false, without quotes"

@@ -31,7 +31,7 @@ class Frame:
 
     @classmethod
     def around(cls, lon: Floats, lat: Floats, north: float, margin: tuple[float, float]) -> "Frame":
-        """Round the pole out to `north`, or the sector of the positions and a `margin` east and north."""
+        """Return the frame round the pole out to `north`, or else the sector of the positions and a margin."""
         meridians = np.unique(np.round(lon % 360, 3))
         gaps = np.diff(meridians, append=meridians[0] + 360)
         west, width = meridians[(gaps.argmax() + 1) % gaps.size], 360 - gaps.max()
@@ -47,7 +47,7 @@ class Frame:
 
     @property
     def aspect(self) -> float:
-        """Height over width."""
+        """The frame's height over its width."""
         x, y = self.project(*_edge(self.box))
         return float(np.ptp(y) / np.ptp(x))
 
@@ -91,7 +91,7 @@ class Frame:
         line: dict[str, Any] = {"color": "0.75", "linewidth": 0.4, "alpha": 0.7, "zorder": 3}
 
         def write(text: str, lon: float, lat: float, outward: float, **how: Any) -> None:
-            """Beside a place, in the direction `outward` degrees clockwise from north."""
+            """Write text beside a place, in the direction `outward` degrees clockwise from north."""
             angle = np.arctan2(*self.project(lon, 0)) + np.radians(outward)
             right, up = np.sin(angle), np.cos(angle)
             ax.annotate(
@@ -115,6 +115,7 @@ class Frame:
             write(f"{abs(east):g}°{'' if east in (0, -180) else 'E' if east > 0 else 'W'}", lon, box.north, 0)
 
     def _regions(self, ax: "Axes", regions: Mapping[str, Region], named: bool) -> None:
+        """Outline regions, and name them if they are few."""
         outline, names = self.outline(), []
         for name, region in regions.items():
             rings = [np.column_stack(self.project(*ring)) for ring in _boundaries(region)]
@@ -127,7 +128,9 @@ class Frame:
                 # A name that would hide its region stands above it.
                 fits = np.ptp(ring[:, 0]) > 0.015 * len(text) * np.ptp(np.asarray(outline.vertices)[:, 0])
                 names.append((middle[0], middle[1] if fits else ring[:, 1].max(), plain_text(text), fits))
-        for x, y, text, fits in names if len(names) <= _MOST_NAMES else ():
+        if len(names) > _MOST_NAMES:
+            return
+        for x, y, text, fits in names:
             place = "center" if fits else "bottom"
             ax.text(x, y, text, ha="center", va=place, fontsize="x-small", zorder=6, **_halo())
 
@@ -139,12 +142,14 @@ def _halo() -> dict[str, Any]:
 
 
 def _ticks(low: float, high: float, most: int) -> Floats:
+    """Return at most about `most` round degrees between two limits."""
     steps = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 90)
     step = next((step for step in steps if (high - low) / step <= most), 90)
     return np.round(np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step, 6)
 
 
 def _edge(box: Box) -> tuple[Floats, Floats]:
+    """Return the longitudes and latitudes of points all round a box."""
     lon = np.linspace(box.west, box.east, 361)
     lat = np.repeat([box.north, box.south, box.north], [lon.size, lon.size, 1])
     return np.concatenate([lon, lon[::-1], lon[:1]]), lat.astype(float)

@@ -30,17 +30,18 @@ def is_on_grid(field: xr.DataArray) -> bool:
 
 @dataclass(frozen=True)
 class Cells:
-    """The cells of a grid on a map."""
+    """The cells of a grid, with their places on a map."""
 
     frame: Frame
     dims: tuple[Hashable, ...]
     x: Floats
     y: Floats
     shown: np.ndarray
-    near: np.ndarray  # including those that have no position
+    near: np.ndarray  # the cells that are shown, and those in the frame that have no position
 
     @classmethod
     def of(cls, field: xr.DataArray, north: float, box: Sequence[float] | str | None) -> "Cells":
+        """Place the cells of a field in a frame that fits them, or in the `box`."""
         drifts, field = TRAJECTORY in field.coords, field.squeeze()
         latitude, longitude = (find(field.coords.to_dataset()) for find in (find_latitude, find_longitude))
         if latitude is None or longitude is None or not is_on_grid(field) or drifts:
@@ -86,9 +87,11 @@ class Cells:
         )
 
     def values(self, field: xr.DataArray) -> Floats:
+        """Return the values of a field, with NaN in the cells that are not shown."""
         return np.where(self.shown, field.squeeze().transpose(*self.dims).values, np.nan)
 
     def draw(self, ax: "Axes", values: Floats, scale: "ScalarMappable", odd: xr.DataArray | None) -> None:
+        """Colour the cells by their values, grey those without one, and hatch the `odd` ones."""
         from matplotlib.colors import ListedColormap
         from matplotlib.patches import PathPatch
         from matplotlib.path import Path
@@ -118,13 +121,13 @@ class Cells:
 
 
 def _filled(positions: np.ndarray) -> np.ndarray:
-    """Some models give land no position. Such cells go between their neighbours."""
+    """Put cells that have no position, as land in some models, between their neighbours."""
     table = pd.DataFrame(positions).interpolate(limit_direction="both")
     return table.interpolate(axis=1, limit_direction="both").to_numpy()
 
 
 def _unbroken(x: np.ndarray, y: np.ndarray) -> list[slice]:
-    """Runs of rows that are neighbours at sea too. A selection across the grid's seam has two."""
+    """Return the runs of rows that are neighbours at sea too. A selection across a grid's seam has two."""
     steps = np.median(np.hypot(np.diff(x, axis=0), np.diff(y, axis=0)), axis=1)
     beside = np.pad(steps, 1, mode="reflect")
     breaks = np.flatnonzero(steps > 2.5 * np.maximum(beside[:-2], beside[2:])) + 1
@@ -132,5 +135,6 @@ def _unbroken(x: np.ndarray, y: np.ndarray) -> list[slice]:
 
 
 def _corners(centres: np.ndarray) -> np.ndarray:
+    """Return the corners of cells, halfway between their centres."""
     padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
     return np.asarray((padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4)

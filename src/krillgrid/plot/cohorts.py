@@ -149,11 +149,13 @@ def population_by_length(
 
 
 def over_life(variable: xr.DataArray, ax: "Axes | None") -> "Axes":
+    """Draw a daily variable against the years since recruitment."""
     years = xr.DataArray((variable["day"].values - 1) / 365, dims="day", name="years since recruitment")
     return draw_lines(variable, years, ax)
 
 
 def by_year(variable: xr.DataArray, dim: str, ax: "Axes | None") -> "Axes":
+    """Draw a variable against whole years."""
     ax = draw_lines(variable, variable[dim], ax, marker="o", markersize=3)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     return ax

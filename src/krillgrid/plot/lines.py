@@ -23,7 +23,7 @@ _BAND = (0.05, 0.5, 0.95)
 
 
 def pick(result: Labelled, name: str, *dims: str, source: str) -> xr.DataArray:
-    """The variable that a figure draws, on its `dims`. `source` is the call that gives it."""
+    """Return the variable that a figure draws, on its `dims`. `source` names the call that gives it."""
     cure = f"Draw the result of {source}."
     if isinstance(result, xr.Dataset) and name not in result:
         raise InputError(f"The result has no {name!r}. {cure} {suggest(name, result.data_vars)}")
@@ -41,6 +41,7 @@ def pick(result: Labelled, name: str, *dims: str, source: str) -> xr.DataArray:
 
 
 def _name(coordinate: xr.DataArray) -> str:
+    """Write one label of a coordinate for a legend."""
     value = coordinate.values[()]
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, "auto"))
@@ -52,7 +53,7 @@ def _name(coordinate: xr.DataArray) -> str:
 
 
 def series(variable: xr.DataArray, *kept: Hashable) -> Iterator[tuple[dict[Hashable, int], dict[str, Any]]]:
-    """Each place across the other dimensions, with the style and label of its line."""
+    """Yield each place across the dimensions that are not `kept`, with the style and label of its line."""
     others = {dim: size for dim, size in variable.sizes.items() if dim not in kept}
     if (count := math.prod(others.values())) > len(_STYLES):
         raise InputError(
@@ -65,6 +66,7 @@ def series(variable: xr.DataArray, *kept: Hashable) -> Iterator[tuple[dict[Hasha
 
 
 def finish(ax: "Axes", x: str, y: xr.DataArray) -> "Axes":
+    """Label the axes, and add a legend: inside if it is short, and beside them if not."""
     ax.set(xlabel=x, ylabel=label(y))
     entries = len(ax.get_legend_handles_labels()[0])
     if entries > _FIT_INSIDE:
@@ -74,7 +76,7 @@ def finish(ax: "Axes", x: str, y: xr.DataArray) -> "Axes":
     return ax
 
 
-def doubt_empty(values: np.ndarray, name: Hashable) -> None:
+def warn_if_empty(values: np.ndarray, name: Hashable) -> None:
     if np.isnan(values).all():
         warn(f"There is nothing to draw: {name} is NaN throughout, as on land.")
 
@@ -82,7 +84,7 @@ def doubt_empty(values: np.ndarray, name: Hashable) -> None:
 def draw_lines(
     y: xr.DataArray, x: xr.DataArray, ax: "Axes | None", skip_empty: bool = False, **marks: Any
 ) -> "Axes":
-    """`y` against the one-dimensional `x`. Cohorts share a colour when colours run short.
+    """Draw `y` against the one-dimensional `x`. Cohorts share a colour when colours run short.
 
     Several values of ``draw`` become their median and a band.
     """
@@ -90,10 +92,10 @@ def draw_lines(
     banded = along != "draw" and y.sizes.get("draw", 0) > 1
     cases = y.isel(draw=0, drop=True) if banded else y
     bundled = "cohort" in y.dims and along != "cohort" and cases.size // y.sizes[along] > len(COLOURS)
-    lines = list(series(cases, along, *["cohort"] * bundled))
+    lines = list(series(cases, along, "cohort") if bundled else series(cases, along))
     order = np.argsort(x.values, stable=True)
     y = y.isel({along: order}).compute()
-    doubt_empty(y.values, y.name)
+    warn_if_empty(y.values, y.name)
     marks = {"marker": "o", **marks} if x.size == 1 else marks
     ax = new_axes(ax, wide=len(lines) + banded > _FIT_INSIDE)
     for number, (where, style) in enumerate(lines):
@@ -123,7 +125,7 @@ def draw_lines(
 
 
 def _band(ax: "Axes", x: np.ndarray, draws: xr.DataArray, colour: str) -> xr.DataArray:
-    """Shade the draws' interval, or the reach of those of several cohorts, and give their median."""
+    """Shade the draws' interval, or the reach of several cohorts' intervals, and return the median."""
     low, median, high = np.quantile(draws.values, _BAND, axis=0)
     low, high = (
         np.fmin.reduce(low.reshape(x.size, -1), axis=1),
@@ -137,7 +139,7 @@ def _band(ax: "Axes", x: np.ndarray, draws: xr.DataArray, colour: str) -> xr.Dat
 
 
 def pick_named(result: Labelled, variable: str, default: str, *dims: str, source: str) -> xr.DataArray:
-    """As `pick`, for a figure whose variable the user may name."""
+    """Return a variable as `pick` does, for a figure whose variable the user may name."""
     if isinstance(result, xr.DataArray) and variable not in (default, result.name):
         raise InputError(
             f"This is the array {result.name!r} alone, which has no variable {variable!r}. Plot the dataset "

@@ -11,7 +11,7 @@ from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.forcing.grid.shapes import as_regions
 from krillgrid.plot import style
 from krillgrid.plot.cells import Cells
-from krillgrid.plot.lines import doubt_empty, pick_named
+from krillgrid.plot.lines import pick_named, warn_if_empty
 from krillgrid.plot.panels import CENTRES, add_key, colour_scale, map_axes, panels_of
 from krillgrid.plot.tracks import paths_of, track_lines
 
@@ -76,7 +76,7 @@ def polar_map(
     cells = Cells.of(field.isel(panels[0][0]), north, box)
     field = field.compute()
     values = [cells.values(field.isel(where)) for where, _ in panels]
-    doubt_empty(np.array(values), field.name)
+    warn_if_empty(np.array(values), field.name)
     scale = colour_scale(
         np.array(values), cmap, vmin, vmax, CENTRES.get(str(field.name)) if center is None else center
     )
@@ -97,12 +97,12 @@ def polar_map(
 
 
 def model_maps(result: Labelled, field: xr.DataArray, ax: Any) -> Any:
-    """A map for each model on one scale, and last the standard deviation among them."""
+    """Draw a map for each model on one scale, and last the standard deviation among them."""
     panels = panels_of(field, "model")
     cells = Cells.of(field.isel(model=0), -45, None)
     field = field.compute()
     values = np.array([cells.values(field.isel(where)) for where, _ in panels])
-    doubt_empty(values, field.name)
+    warn_if_empty(values, field.name)
     # Where a model has no value, the spread of the others would not be comparable.
     spread = values.std(axis=0, ddof=min(1, len(values) - 1))
     scale, own = colour_scale(values, None, None, None, None), colour_scale(spread, "magma", 0, None, None)

@@ -25,11 +25,11 @@ _MOST_PANELS = 36
 
 
 def panels_of(field: xr.DataArray, by: str | Sequence[str] | None) -> list[tuple[dict[str, int], str]]:
-    """Where each panel is in the field, and its title."""
+    """Return where each panel is in the field, and its title."""
     dims = [] if by is None else [by] if isinstance(by, str) else list(by)
-    for dim in (dim for dim in dims if dim not in field.dims):
+    if absent := [dim for dim in dims if dim not in field.dims]:
         raise InputError(
-            f"by= names {dim!r}, which is no dimension of {field.name}. {suggest(dim, field.dims)}"
+            f"by= names {absent[0]!r}, which is no dimension of {field.name}. {suggest(absent[0], field.dims)}"
         )
     if (count := math.prod(field.sizes[dim] for dim in dims)) > _MOST_PANELS:
         raise InputError(f"That is {count} maps, across {dims}. Select or average down to {_MOST_PANELS}.")
@@ -53,6 +53,7 @@ def _title(coordinate: xr.DataArray) -> str:
 def colour_scale(
     values: Floats, cmap: str | None, vmin: float | None, vmax: float | None, center: float | None
 ) -> "ScalarMappable":
+    """Return the colours for some values, which diverge from `center` if there is one."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize, TwoSlopeNorm
 
@@ -72,6 +73,7 @@ def colour_scale(
 
 
 def map_axes(given: Any, count: int, frame: Frame, columns: int | None = None) -> list["Axes"]:
+    """Return the caller's axes for some maps, or those of a new figure in the frame's shape."""
     if given is not None:
         axes = list(np.ravel(given))
         if len(axes) != count:
@@ -89,6 +91,7 @@ def map_axes(given: Any, count: int, frame: Frame, columns: int | None = None) -
 
 
 def add_key(axes: list["Axes"], scale: "ScalarMappable", field: xr.DataArray, values: Floats) -> None:
+    """Add the colour bar, and a legend if any cell is hatched."""
     from matplotlib.patches import Patch
 
     low, high = scale.get_clim()

@@ -131,7 +131,7 @@ def score_growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _whole(result: Labelled, name: str, *dims: str, source: str) -> xr.Dataset:
-    """With the dimensions that a selection has taken away."""
+    """Restore the dimensions that a selection has taken away."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"This figure needs the whole result of {source}, not one variable of it.")
     pick(result, name, *dims, source=source)

@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""The colours, axes and labels that all figures share."""
 
 import re
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ _TYPESET = {"degC": "°C", "-1": "⁻¹", "-2": "⁻²", "-3": "⁻³"}
 
 
 def new_axes(ax: "Axes | None", *, wide: bool = False) -> "Axes":
-    """The axes to draw on: the caller's, or those of a new figure, `wide` to have a legend beside it."""
+    """Return the caller's axes or those of a new figure, which is `wide` if a legend goes beside it."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -26,7 +26,7 @@ def new_axes(ax: "Axes | None", *, wide: bool = False) -> "Axes":
 
 
 def label(variable: xr.DataArray) -> str:
-    """An axis label from a variable's ``long_name`` and ``units``."""
+    """Write an axis label from a variable's ``long_name`` and ``units``."""
     name = str(variable.attrs.get("long_name", variable.name))
     name = name[:1].upper() + name[1:]
     units = str(variable.attrs.get("units", "1"))
@@ -36,11 +36,12 @@ def label(variable: xr.DataArray) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Users' names as they are: matplotlib would read $…$ as mathematics, and hide a label led by _."""
-    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text.replace("$", r"\$")
+    """Escape a user's name, since matplotlib reads $…$ as mathematics and hides a label led by _."""
+    text = text.replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
 def place_name(name: object) -> str:
-    """A region's label for readers: ``south_georgia`` is South Georgia. Any other form is left as it is."""
+    """Write a label such as ``south_georgia`` as South Georgia, and leave any other form as it is."""
     text = str(name)
     return text.replace("_", " ").title() if re.fullmatch(r"[a-z]+(_[a-z]+)+", text) else text

@@ -11,7 +11,7 @@ from krillgrid.arrays import Labelled
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.shapes import as_box, as_regions
 from krillgrid.plot.basemap import Frame
-from krillgrid.plot.lines import doubt_empty, pick_named
+from krillgrid.plot.lines import pick_named, warn_if_empty
 from krillgrid.plot.panels import CENTRES, NO_VALUE, add_key, colour_scale, map_axes
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def track_map(
         raise InputError(f"A track can show one value a day, and this is also on {others}. Select one.")
     shapes = {} if regions is None else as_regions(regions, label)
     placed, values = np.isfinite(lat.values), field.transpose(*lat.dims).values
-    doubt_empty(values, field.name)
+    warn_if_empty(values, field.name)
     lons, lats = lon.values[placed], lat.values[placed]
     frame = (
         Frame.around(lons, lats, 5 * math.ceil(lats.max() / 5), (3, 1.5))
@@ -79,7 +79,7 @@ def track_map(
 
 
 def paths_of(data: Labelled) -> tuple[xr.Variable, xr.Variable]:
-    """Longitude and latitude, with the days last."""
+    """Return the longitudes and latitudes of tracks, with the days last."""
     placed = "lat" in getattr(data, "coords", ())
     steps = [dim for dim in ("day", "time") if placed and dim in data["lat"].dims]
     if not steps or "lon" not in data.coords:
@@ -93,7 +93,7 @@ def paths_of(data: Labelled) -> tuple[xr.Variable, xr.Variable]:
 
 
 def track_lines(frame: Frame, paths: tuple[xr.Variable, xr.Variable], **how: Any) -> Any:
-    """A segment from each day's position to the next."""
+    """Return a segment from each day's position to the next."""
     from matplotlib.collections import LineCollection
 
     points = np.stack(frame.project(*(part.values for part in paths)), axis=-1)

@@ -23,7 +23,7 @@ def compare_all(toms: Path | None, data: Path | None = None) -> list[Comparison]
 
 
 def find_files(data: Path) -> dict[ModuleType, list[Path]]:
-    """The comparisons whose files are all in a folder or its subfolders, with those files."""
+    """Return the comparisons whose files are all in a folder or its subfolders, with those files."""
     found, lacking = {}, []
     for module in ON_DATA:
         paths = {name: sorted(data.rglob(name)) for name in module.FILES}

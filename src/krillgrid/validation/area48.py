@@ -23,7 +23,7 @@ START = models.get("wiedenmann2008").derive(recruit_age=1, recruit_length=25, d=
 
 
 def hauls(amlr: Path, observers: Path) -> dict[str, xr.Dataset]:
-    """A survey is a year of AMLR's first leg, or the two months of a year that the observers cover best."""
+    """Read the hauls. A survey is AMLR's first leg of a year, or the observers' two best-covered months."""
     surveyed, fished = read_hauls(amlr), read_hauls(observers).sel(length=slice(12, 64))
 
     def season(subarea: str, months: list[int]) -> xr.Dataset:
@@ -45,7 +45,7 @@ def forcing(chlorophyll: Path | None = None) -> xr.Dataset:
 
 
 def refit(hauls: dict[str, xr.Dataset], bootstrap: int) -> HaulFit:
-    """The fit that is ``wiedenmann2008-fitted``."""
+    """Repeat the fit that gave ``wiedenmann2008-fitted``."""
     free = ["recruit_length", "increment.a"]
     return fit_to_hauls(
         forcing(), hauls, free, model=START, date=DATES, bootstrap=bootstrap, seed=1, progress=False

@@ -82,12 +82,12 @@ CASES = {
 
 
 def figure_2() -> pd.DataFrame:
-    """Each day's forcing, and each model's length at the start of it."""
+    """Return each day's forcing in their Fig. 2, and each model's length at the start of that day."""
     return pd.read_csv(FOLDER / "published/bahlburg2023_fig2_south_orkney.csv", index_col="day")
 
 
 def lengths(name: str, as_compared: bool = False) -> np.ndarray:
-    """On the figure's 166 days."""
+    """Return our lengths on the figure's 166 days."""
     table, case = figure_2(), CASES[name]
     sea = xr.Dataset(
         {column: ("time", table[column].to_numpy()) for column in ("temperature", "chlorophyll")},

@@ -93,7 +93,7 @@ def _projected(scenario: "pd.Series[Any]", by_gamma: pd.DataFrame) -> xr.Dataset
 
 @functools.cache
 def _pairs(*recruitment: float) -> xr.Dataset:
-    """Scenarios that differ only in maturity share their fits."""
+    """Fit the pairs of M and recruitment CV, once for all scenarios that differ only in maturity."""
     setup = {"based_on": "48.1-2021", **dict(zip(_INPUTS, recruitment, strict=False))}
     return stock.fit_recruitment(setup, seed=_SEED, progress=False)
 

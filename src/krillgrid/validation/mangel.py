@@ -32,7 +32,7 @@ for 62°S, and krill in the middle of their daytime layer. The paper gives neith
 
 
 def compare(toms: Path | None) -> Comparison:
-    """Without `toms`, the sample's monthly means give Fig. 3a, and cohorts cannot be told apart."""
+    """Compare with the paper. Without `toms`, the sample's means give Fig. 3a, and all cohorts are alike."""
     uv = scotia_sea()[["uv"]].sel(region="antarctic_peninsula") if toms is None else _livingston(toms)
     runs = survival(
         uv,
@@ -55,7 +55,7 @@ def compare(toms: Path | None) -> Comparison:
 
 
 def _livingston(toms: Path) -> xr.Dataset:
-    """The cell, if every month of the three lives was read: filled gaps would hide the trend."""
+    """Return the TOMS cell if every month of the three lives was read, since filled gaps would hide the trend."""
     grids = open_toms(toms)
     # Unlike the cell, the whole map has values in every month that has a file.
     seen = grids["uv"].notnull().any(["lat", "lon"])

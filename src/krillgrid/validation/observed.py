@@ -75,7 +75,7 @@ def compare(amlr: Path, observers: Path, chlorophyll: Path) -> Comparison:
 
 def _line(scores: xr.Dataset) -> list[str]:
     cells = [
-        f"{numbers(skill, '.2f')} ({departure:.0f}){' †' * bool(bound)}"
+        f"{numbers(skill, '.2f')} ({departure:.0f}){' †' if bound else ''}"
         for skill, departure, bound in zip(
             *(scores[name].values for name in ("skill", "departure", "at_bound")), strict=True
         )

@@ -59,6 +59,6 @@ def as_markdown(comparisons: Iterable[Comparison]) -> str:
 
 
 def as_frame(comparisons: Iterable[Comparison]) -> pd.DataFrame:
-    """The same table without Markdown's marks."""
+    """Return the comparisons as one table, without Markdown's marks."""
     rows = [[each.paper, *row] for each in comparisons for row in each.rows]
     return pd.DataFrame(rows, columns=["paper", *Row._fields]).replace("[*`]", "", regex=True)

@@ -65,7 +65,7 @@ def compare() -> Comparison:
 
 
 def _synthetic_survey(seed: int) -> tuple[xr.Dataset, xr.Dataset]:
-    """Hauls and weighed krill. Swarms differ in mean length, by an invented 4 mm."""
+    """Draw synthetic hauls and weighed krill. Swarms differ in mean length, by an invented 4 mm."""
     random, between, hauls, weighed = np.random.default_rng(seed), 4, 40, 16
     haul = np.repeat(np.arange(hauls), 150)
     within = np.sqrt(_DEVIATION**2 - between**2)

@@ -209,7 +209,7 @@ def _bpr(runs: Runs) -> "Figure":
 
 
 def _extremes(runs: Runs, region: str) -> xr.DataArray:
-    """The cohorts with the highest, the most nearly average and the lowest BPR."""
+    """Return the cohorts with the highest, the most nearly average and the lowest BPR."""
     bpr = runs.bpr.sel(region=region).to_series().dropna()
     years = {"largest": bpr.idxmax(), "average": (bpr - bpr.mean()).abs().idxmin(), "smallest": bpr.idxmin()}
     labels = [f"{rank} ({year})" for rank, year in years.items()]

@@ -79,5 +79,6 @@ def inputs_under(model: Model, arrays: Mapping[str, object]) -> tuple[str, ...]:
 def check_values(path: str, values: NDArray[Any], model: Model) -> None:
     """Refuse values that the model does not allow. Each limit is a bound, so the extremes tell."""
     known = values[~np.isnan(values)]
-    for extreme in {known.min(), known.max()} if known.size else ():
-        with_values(model, {path: float(extreme)})
+    if known.size:
+        for extreme in {known.min(), known.max()}:
+            with_values(model, {path: float(extreme)})
