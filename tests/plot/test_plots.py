@@ -190,3 +190,23 @@ def test_selections_down_to_one_point_and_to_land(ax):
     ]
     with pytest.warns(kg.KrillgridWarning, match="nothing to draw"):
         xr.Dataset({"temperature": np.nan}).krill.grow(food=1).krill.plot.growth(ax=ax)
+
+
+def test_a_variable_is_chosen_from_a_dataset():
+    totals = kg.datasets.scotia_sea().isel(region=0).krill.summary()
+    ax = totals.krill.plot.bpr(variable="final_length")
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), totals.final_length.values.ravel())
+    assert ax.get_ylabel() == "Total length after the last day (mm)"
+    with pytest.raises(kg.InputError, match="has no variable 'final_length'"):
+        totals.bpr.krill.plot.bpr(variable="final_length")
+
+
+def test_models_are_drawn_by_year_and_the_legend_lists_only_those_with_a_line():
+    ds = kg.datasets.scotia_sea().sel(region="south_georgia")
+    result = ds.krill.compare_models(
+        ["wiedenmann2008", "siegel1987", "tarling2006"], food=0.3, recruit_length=22, recruit_age=1
+    )
+    result["bpr"] = result.bpr.where(result.model != "siegel1987")
+    ax = result.krill.plot.compare_models()
+    assert [text.get_text() for text in ax.get_legend().texts] == ["wiedenmann2008", "tarling2006"]
+    np.testing.assert_array_equal(ax.lines[1].get_xydata().T, [result.cohort, result.bpr[2, :, 0]])

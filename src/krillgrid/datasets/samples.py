@@ -69,5 +69,5 @@ def polar_front_chlorophyll() -> xr.DataArray:
 
 
 def wiedenmann_figure(name: str) -> pd.DataFrame:
-    """Load ``fig2_temperature``, ``fig3_food`` or ``fig4_bpr``, as read by program from the paper's figures."""
+    """Load ``fig2_temperature``, ``fig3_food`` or ``fig4_bpr``, read by program from the paper."""
     return pd.read_csv(FOLDER / "published" / f"wiedenmann_{name}.csv", index_col=0)

@@ -9,6 +9,7 @@ from krillgrid.arrays import Labelled
 from krillgrid.cohort.plan.scenarios import FACTORS
 from krillgrid.errors import InputError, suggest
 from krillgrid.plot.cells import is_on_grid
+from krillgrid.plot.cohorts import by_year
 from krillgrid.plot.lines import draw_lines, finish, pick, pick_named, series
 from krillgrid.plot.maps import model_maps
 from krillgrid.plot.style import label, new_axes
@@ -68,6 +69,8 @@ def temperature_regression(
     ax = new_axes(ax)
     for where, style in lines:
         fits = result.isel(where)
+        if fits["bpr"].isnull().all():
+            continue
         fit = fits.sel(window=window or fits["r_squared"].fillna(-1).idxmax("window"))
         x = fit["temperature"]
         ax.scatter(x, fit["bpr"], s=14, color=style["color"], linewidths=0)
@@ -135,7 +138,7 @@ def compare_models(
     against: str | xr.DataArray | None = None,
     ax: Any = None,
 ) -> Any:
-    """The result of `compare_models`: lines against temperature or, on a grid, maps and their spread.
+    """The result of `compare_models`: lines by temperature or year or, on a grid, maps and their spread.
 
     Parameters
     ----------
@@ -143,7 +146,8 @@ def compare_models(
         Such as ``"bpr"`` or ``"final_length"``, or ``"total"`` or ``"share"`` for two species.
     against
         The horizontal axis: a one-dimensional array such as the forcing's ``temperature``, or the name of
-        a coordinate or scenario factor. Default: ``"warming"``; or maps, for one scenario on a grid.
+        a coordinate or scenario factor. Default: ``"warming"`` if it varies. If not, a grid gets maps, and
+        several cohorts are drawn by year.
     ax
         For maps, one for each model and one for the spread.
 
@@ -154,8 +158,11 @@ def compare_models(
     """
     source = "compare_models()"
     curves = pick_named(result, variable, "bpr", "model", source=source)
-    if against is None and is_on_grid(curves) and np.unique(curves.coords.get("warming", 0)).size == 1:
-        return model_maps(result, curves, ax)
+    if against is None and np.unique(curves.coords.get("warming", 0)).size == 1:
+        if is_on_grid(curves):
+            return model_maps(result, curves, ax)
+        if curves.sizes.get("cohort", 0) > 1:
+            return by_year(curves, "cohort", ax)
     against = "warming" if against is None else against
     if isinstance(against, str):
         if against in FACTORS and against in curves.coords and np.unique(curves[against]).size > 1:
@@ -178,5 +185,4 @@ def compare_models(
         against = against.reindex_like(curves)
     if against.name == "temperature":
         against = against.assign_attrs({"units": "degC", **against.attrs})
-    # The first model has no total or share of its own.
-    return draw_lines(curves, against, ax, skip_empty=curves.name in ("total", "share", "first_share"))
+    return draw_lines(curves, against, ax)

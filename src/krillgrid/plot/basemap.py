@@ -31,7 +31,7 @@ class Frame:
 
     @classmethod
     def around(cls, lon: Floats, lat: Floats, north: float, margin: tuple[float, float]) -> "Frame":
-        """Return the frame round the pole out to `north`, or else the sector of the positions and a margin."""
+        """Return the frame round the pole out to `north`, or the sector of the positions and a margin."""
         meridians = np.unique(np.round(lon % 360, 3))
         gaps = np.diff(meridians, append=meridians[0] + 360)
         west, width = meridians[(gaps.argmax() + 1) % gaps.size], 360 - gaps.max()

@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
+def growth(result: Labelled, variable: str = "length", *, ax: "Axes | None" = None) -> "Axes":
     """Length against time since recruitment, a line for each cohort, from `grow` or `simulate`.
 
     A dimension ``draw`` is drawn as its median, with a band from 5% to 95%.
 
     Parameters
     ----------
+    variable
+        Another daily variable of the dataset, such as ``"mass"``.
     ax
         The axes to draw on. Default: those of a new figure.
 
@@ -29,14 +31,16 @@ def growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    return over_life(pick(result, "length", "day", source="grow()"), ax)
+    return over_life(pick_named(result, variable, "length", "day", source="grow()"), ax)
 
 
-def survival(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
+def survival(result: Labelled, variable: str = "survival", *, ax: "Axes | None" = None) -> "Axes":
     """Survival against time since recruitment, from `survival`, `relative_survival` or `simulate`.
 
     Parameters
     ----------
+    variable
+        Another daily variable of the dataset, such as ``"uv_damage"``.
     ax
         The axes to draw on. Default: those of a new figure.
 
@@ -45,7 +49,7 @@ def survival(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    return over_life(pick(result, "survival", "day", source="survival()"), ax)
+    return over_life(pick_named(result, variable, "survival", "day", source="survival()"), ax)
 
 
 def survival_by_uv(result: Labelled, *, day: int = 1650, ax: "Axes | None" = None) -> "Axes":
@@ -77,13 +81,15 @@ def survival_by_uv(result: Labelled, *, day: int = 1650, ax: "Axes | None" = Non
     return ax
 
 
-def bpr(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
+def bpr(result: Labelled, variable: str = "bpr", *, ax: "Axes | None" = None) -> "Axes":
     """BPR by cohort, from `bpr`, `summary` or `simulate`.
 
     A dimension ``draw`` is drawn as its median, with a band from 5% to 95%.
 
     Parameters
     ----------
+    variable
+        Another total of the dataset, such as ``"final_length"``.
     ax
         The axes to draw on. Default: those of a new figure.
 
@@ -92,14 +98,16 @@ def bpr(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    return by_year(pick(result, "bpr", "cohort", source="bpr()"), "cohort", ax)
+    return by_year(pick_named(result, variable, "bpr", "cohort", source="bpr()"), "cohort", ax)
 
 
-def biomass_anomaly(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
+def biomass_anomaly(result: Labelled, variable: str = "anomaly", *, ax: "Axes | None" = None) -> "Axes":
     """The annual anomaly from `biomass`.
 
     Parameters
     ----------
+    variable
+        ``"anomaly"``, or ``"annual_mean"``.
     ax
         The axes to draw on. Default: those of a new figure.
 
@@ -108,8 +116,9 @@ def biomass_anomaly(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax = by_year(pick(result, "anomaly", "year", source="biomass()"), "year", ax)
-    ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    ax = by_year(pick_named(result, variable, "anomaly", "year", source="biomass()"), "year", ax)
+    if variable == "anomaly":
+        ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
     ax.margins(y=0.25)  # Room for the legend.
     return ax
 

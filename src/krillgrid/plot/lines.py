@@ -76,14 +76,12 @@ def finish(ax: "Axes", x: str, y: xr.DataArray) -> "Axes":
     return ax
 
 
-def warn_if_empty(values: np.ndarray, name: Hashable) -> None:
+def doubt_empty(values: np.ndarray, name: Hashable) -> None:
     if np.isnan(values).all():
         warn(f"There is nothing to draw: {name} is NaN throughout, as on land.")
 
 
-def draw_lines(
-    y: xr.DataArray, x: xr.DataArray, ax: "Axes | None", skip_empty: bool = False, **marks: Any
-) -> "Axes":
+def draw_lines(y: xr.DataArray, x: xr.DataArray, ax: "Axes | None", **marks: Any) -> "Axes":
     """Draw `y` against the one-dimensional `x`. Cohorts share a colour when colours run short.
 
     Several values of ``draw`` become their median and a band.
@@ -95,13 +93,13 @@ def draw_lines(
     lines = list(series(cases, along, "cohort") if bundled else series(cases, along))
     order = np.argsort(x.values, stable=True)
     y = y.isel({along: order}).compute()
-    warn_if_empty(y.values, y.name)
+    doubt_empty(y.values, y.name)
+    # A line without any value would stand in the legend and nowhere else.
+    lines = [(where, style) for where, style in lines if y.isel(where).notnull().any()]
     marks = {"marker": "o", **marks} if x.size == 1 else marks
     ax = new_axes(ax, wide=len(lines) + banded > _FIT_INSIDE)
     for number, (where, style) in enumerate(lines):
         at, line = x.values[order], y.isel(where)
-        if skip_empty and line.isnull().all():
-            continue
         if banded:
             # Bars at one place would hide each other.
             at = at + 0.05 * (number - (len(lines) - 1) / 2) if x.size == 1 else at

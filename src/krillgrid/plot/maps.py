@@ -11,7 +11,7 @@ from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.forcing.grid.shapes import as_regions
 from krillgrid.plot import style
 from krillgrid.plot.cells import Cells
-from krillgrid.plot.lines import pick_named, warn_if_empty
+from krillgrid.plot.lines import doubt_empty, pick_named
 from krillgrid.plot.panels import CENTRES, add_key, colour_scale, map_axes, panels_of
 from krillgrid.plot.tracks import paths_of, track_lines
 
@@ -76,7 +76,7 @@ def polar_map(
     cells = Cells.of(field.isel(panels[0][0]), north, box)
     field = field.compute()
     values = [cells.values(field.isel(where)) for where, _ in panels]
-    warn_if_empty(np.array(values), field.name)
+    doubt_empty(np.array(values), field.name)
     scale = colour_scale(
         np.array(values), cmap, vmin, vmax, CENTRES.get(str(field.name)) if center is None else center
     )
@@ -102,18 +102,21 @@ def model_maps(result: Labelled, field: xr.DataArray, ax: Any) -> Any:
     cells = Cells.of(field.isel(model=0), -45, None)
     field = field.compute()
     values = np.array([cells.values(field.isel(where)) for where, _ in panels])
-    warn_if_empty(values, field.name)
+    doubt_empty(values, field.name)
     # Where a model has no value, the spread of the others would not be comparable.
     spread = values.std(axis=0, ddof=min(1, len(values) - 1))
     scale, own = colour_scale(values, None, None, None, None), colour_scale(spread, "magma", 0, None, None)
     axes, odd = map_axes(ax, len(panels) + 1, cells.frame), _unlike_observed(result, field)
+    if ax is None:
+        figure: Any = axes[0].figure
+        figure.set_figheight(figure.get_figheight() + 0.7)  # Room for the colour bar of the spread.
     for each, (where, _), shown in zip(axes, panels, values, strict=False):
         cells.draw(each, shown, scale, None if odd is None else odd.isel(where))
-    cells.draw(axes[-1], spread, own, None)
+    cells.draw(axes[-1], spread, own, None if odd is None else odd.any("model"))
     for each, title in zip(axes, [*(title for _, title in panels), "spread among models"], strict=True):
         cells.frame.draw(each, coast=True, regions={}, small=True)
         each.set_title(title, fontsize="medium")
-    add_key(axes, scale, field, values)
+    add_key(axes, scale, field, values, legend_among=axes[:-1])
     text = style.label(field.assign_attrs(long_name="standard deviation"))
     bar = axes[-1].figure.colorbar(own, cax=axes[-1].inset_axes((0.2, -0.03, 0.6, 0.035)), location="bottom")
     bar.set_label(text, fontsize="small")

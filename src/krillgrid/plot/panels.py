@@ -29,7 +29,8 @@ def panels_of(field: xr.DataArray, by: str | Sequence[str] | None) -> list[tuple
     dims = [] if by is None else [by] if isinstance(by, str) else list(by)
     if absent := [dim for dim in dims if dim not in field.dims]:
         raise InputError(
-            f"by= names {absent[0]!r}, which is no dimension of {field.name}. {suggest(absent[0], field.dims)}"
+            f"by= names {absent[0]!r}, which is no dimension of {field.name}. "
+            f"{suggest(absent[0], field.dims)}"
         )
     if (count := math.prod(field.sizes[dim] for dim in dims)) > _MOST_PANELS:
         raise InputError(f"That is {count} maps, across {dims}. Select or average down to {_MOST_PANELS}.")
@@ -90,8 +91,14 @@ def map_axes(given: Any, count: int, frame: Frame, columns: int | None = None) -
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def add_key(axes: list["Axes"], scale: "ScalarMappable", field: xr.DataArray, values: Floats) -> None:
-    """Add the colour bar, and a legend if any cell is hatched."""
+def add_key(
+    axes: list["Axes"],
+    scale: "ScalarMappable",
+    field: xr.DataArray,
+    values: Floats,
+    legend_among: list["Axes"] | None = None,
+) -> None:
+    """Add the colour bar and, if any cell is hatched, a legend under the map at the bottom left."""
     from matplotlib.patches import Patch
 
     low, high = scale.get_clim()
@@ -104,7 +111,10 @@ def add_key(axes: list["Axes"], scale: "ScalarMappable", field: xr.DataArray, va
     )
     if any(patch.get_gid() == "departure" for ax in axes for patch in ax.patches):
         sample = Patch(label=f"over {UNLIKE_OBSERVED:g} mm from observed length at age", **HATCH)
-        bottom_left = min(axes, key=lambda ax: (round(ax.get_position(True).y0, 3), ax.get_position(True).x0))
+        bottom_left = min(
+            legend_among or axes,
+            key=lambda ax: (round(ax.get_position(True).y0, 3), ax.get_position(True).x0),
+        )
         bottom_left.legend(
             handles=[sample], loc="upper center", bbox_to_anchor=(0.5, 0.02), frameon=False, fontsize="small"
         )

@@ -55,7 +55,7 @@ def compare(toms: Path | None) -> Comparison:
 
 
 def _livingston(toms: Path) -> xr.Dataset:
-    """Return the TOMS cell if every month of the three lives was read, since filled gaps would hide the trend."""
+    """Return the TOMS cell if it has every month of the three lives. Filled gaps would hide the trend."""
     grids = open_toms(toms)
     # Unlike the cell, the whole map has values in every month that has a file.
     seen = grids["uv"].notnull().any(["lat", "lon"])
