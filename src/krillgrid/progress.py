@@ -1,4 +1,4 @@
-"""One kind of progress bar, which by default appears after three seconds; and computing under it."""
+"""This module shows progress, with one kind of bar that by default appears after three seconds."""
 
 import importlib
 import sys
@@ -12,7 +12,7 @@ _SECONDS_BEFORE_PROGRESS = 3.0
 
 
 def counted(items: Any, what: str, progress: bool | None, total: int | None = None, **more: Any) -> Any:
-    """A bar over `items`, or with None one to update."""
+    """Return a bar that counts `items`, or with None a bar to update by hand."""
     from tqdm import tqdm
 
     hidden, delay = progress is False or sys.stderr is None, 0 if progress else _SECONDS_BEFORE_PROGRESS
@@ -23,13 +23,13 @@ def counted(items: Any, what: str, progress: bool | None, total: int | None = No
 def progress_bar(
     label: str, total: int, done: int = 0, show: bool | None = None, unit: str = "block"
 ) -> Iterator[Callable[[], object]]:
-    """Yields the function to call after each unit."""
+    """Show a bar, and yield the function to call after each unit."""
     with counted(None, label, show, total, initial=done, unit=unit) as bar:
         yield bar.update
 
 
 def computed(result: xr.Dataset, what: str, progress: bool | None) -> xr.Dataset:
-    """On dask's present scheduler, which is the cluster if a client is active."""
+    """Compute a result under a bar, on dask's present scheduler, which may be a cluster."""
     from dask.callbacks import Callback
 
     if cluster_client() is not None:
@@ -50,7 +50,7 @@ def computed(result: xr.Dataset, what: str, progress: bool | None) -> xr.Dataset
 
 
 def cluster_client() -> Any:
-    """The client that dask would compute on, or None."""
+    """Return the client that dask would compute on, or None."""
     from dask.base import get_scheduler
 
     owner = getattr(get_scheduler(), "__self__", None)  # type: ignore[no-untyped-call]

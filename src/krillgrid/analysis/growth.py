@@ -1,4 +1,4 @@
-"""Growth as an index of habitat: over one day, and over a season."""
+"""These functions give growth as an index of habitat, over one day and over a season."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Unpack
@@ -18,9 +18,8 @@ from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.model_calendar import TimeAxis, date_text, first_day, model_days
-from krillgrid.models import Model, MoultGrowth, PowerInterval, get
-from krillgrid.models.growth import Curve, Seasonal
-from krillgrid.models.parameters import value_at
+from krillgrid.models import Model, MoultGrowth, get
+from krillgrid.models.growth import Curve, SlowedInWinter
 
 DEFAULT_MODEL = "atkinson2006"
 # Atkinson et al. 2006, Table 6, all stages.
@@ -28,13 +27,13 @@ DRY_MASS_EXPONENT = 3.89
 _ADULT_AGE = 2.0
 # For one day's growth, each step of the forcing is run as a cell of its own.
 _STEP = "step_cell"
-_OF_A_LIFE = ("recruit_age", "max_age", "start_month", "start", "days", "cohorts", "dates", "food_gaps")
+_COHORT_OPTIONS = ("recruit_age", "max_age", "start_month", "start", "days", "cohorts", "dates", "food_gaps")
 
 Lengths = float | Sequence[float] | xr.DataArray
 
 
 def growth_potential(ds: xr.Dataset, *, length: Lengths = 40, **options: Unpack[Options]) -> xr.DataArray:
-    """Dry mass at the end of a season over dry mass at its start. Above 1 is growth habitat.
+    """Return dry mass at the end of a season over dry mass at its start. Above 1 is growth habitat.
 
     By default the model is ``"atkinson2006"``, and krill of age 2 grow for 90 days from 1 December, or for
     the whole of a drift track. Dry mass follows length to the power 3.89 under every model.
@@ -60,7 +59,7 @@ def growth_potential(ds: xr.Dataset, *, length: Lengths = 40, **options: Unpack[
     >>> round(sea.krill.growth_potential(start="12-01", days=90, length=40).item(), 4)
     3.7056
     """
-    options = _of_length(options, length)
+    options = _with_length(options, length)
     usual: dict[str, Any] = {"recruit_age": _ADULT_AGE}
     if not all(name in ds.variables for name in TRACK):
         usual |= {"start": "12-01"} if options.get("start_month") is None else {}
@@ -81,7 +80,7 @@ def growth_rate(
     date: str | xr.DataArray | None = None,
     **options: Unpack[Options],
 ) -> xr.DataArray:
-    """How fast a krill of one length grows, in mm a day, at each step of the forcing.
+    """Return how fast a krill of one length grows, in mm a day, at each step of the forcing.
 
     Nothing carries over from step to step. Under a moult model the rate is the increment of one moult over
     the days between moults. Under an energy budget it is the first day's growth of a krill with an empty
@@ -110,17 +109,17 @@ def growth_rate(
     >>> round(sea.krill.growth_rate(length=40, model="atkinson2006").item(), 4)
     0.2077
     """
-    for name in (name for name in _OF_A_LIFE if options.get(name) is not None):
+    if name := next((name for name in _COHORT_OPTIONS if options.get(name) is not None), None):
         raise InputError(f"growth_rate follows no cohort, so it has no {name}. It takes age= and date=.")
-    options = _of_length(options, length)
+    options = _with_length(options, length)
     model, given, varied = model_parameters.settle(get(options["model"]), options)
-    for doubt in on_parameters(options.get("parameters"), model):
-        warn(doubt)
+    for message in on_parameters(options.get("parameters"), model):
+        warn(message)
     inputs = inputs_of(ds, options)
     axis, source = _finest_axis(inputs)
     day = _days(inputs, axis, date, model)
     steps = xr.Dataset(
-        {name: _at(field, inputs.axes[name], axis, day) for name, field in inputs.fields.items()}
+        {name: _on_days(field, inputs.axes[name], axis, day) for name, field in inputs.fields.items()}
     )
     if age is None:
         age = _ADULT_AGE + (day - first_day(model.start_month - 1)) % 365 / 365
@@ -128,10 +127,10 @@ def growth_rate(
     given |= {"start": start, "days": 1, "recruit_age": age, "food": steps.get("food"), "dates": False}
     given["latitude"] = steps.get("latitude", inputs.settings.get("latitude"))
     if "sea" in steps:
+        # The law reads no temperature, so this one only marks the land.
         steps["temperature"] = 0 * steps["sea"]
-    steps = steps.drop_vars(
-        ["sea", "food", "latitude"][: 2 + ("latitude" in steps.data_vars)], errors="ignore"
-    )
+    # Food and a drifting latitude are now keywords. A latitude that is a coordinate stays.
+    steps = steps.drop_vars({"sea", "food", "latitude"}.intersection(steps.data_vars))
     rate, attrs = _one_day(steps.assign_attrs(inputs.dataset.attrs), model, given, varied)
 
     if axis is not None and source is not None:
@@ -141,13 +140,14 @@ def growth_rate(
         )
         if "time" not in rate.dims and axis.dated:
             rate = rate.drop_vars("time", errors="ignore").rename({axis.dim: "time"})
-    kept = {name: value for name, value in attrs.items() if name not in _OF_A_LIFE}
+    kept = {name: value for name, value in attrs.items() if name not in _COHORT_OPTIONS}
     return (
         described(rate, "mm day-1", "growth rate").assign_attrs(kept | inputs.sources).rename("growth_rate")
     )
 
 
-def _of_length(options: Options, length: Lengths) -> Options:
+def _with_length(options: Options, length: Lengths) -> Options:
+    """Return the options with `length` as the recruits' length, and with this module's default model."""
     check_names(options)
     if options.get("recruit_length") is not None:
         raise InputError("Here the length on the first day is called length; leave recruit_length out.")
@@ -164,7 +164,10 @@ def _of_length(options: Options, length: Lengths) -> Options:
 
 
 def _finest_axis(inputs: Inputs) -> tuple[TimeAxis | None, xr.DataArray | None]:
-    """And the variable that has it. One that the model does not read counts only if no other has an axis."""
+    """Return the time axis with the shortest steps, and a variable that has it.
+
+    The axis of a variable that the model does not read counts only if no other variable has one.
+    """
     axes = {name: axis for name, axis in inputs.axes.items() if axis.dim is not None}
     if not axes:
         return None, None
@@ -175,7 +178,7 @@ def _finest_axis(inputs: Inputs) -> tuple[TimeAxis | None, xr.DataArray | None]:
 
 
 def _days(inputs: Inputs, axis: TimeAxis | None, date: object, model: Model) -> xr.DataArray:
-    """The model day of each step."""
+    """Return the model day on which each step's rate is taken."""
     if axis is not None:
         if date is not None:
             raise InputError(
@@ -207,17 +210,18 @@ def _days(inputs: Inputs, axis: TimeAxis | None, date: object, model: Model) -> 
 
 
 def _is_seasonal(model: Model, inputs: Inputs) -> bool:
+    """Tell whether the rate depends on the date even under constant forcing."""
     growth = model.growth
     return bool(
         {"day_of_year", "day_length"} & set(growth.inputs)
         or isinstance(growth, Curve)
-        or (isinstance(growth, Seasonal) and growth.winter_factor != 1)
+        or (isinstance(growth, SlowedInWinter) and growth.winter_factor != 1)
         or any("depth" in field.dims for field in inputs.fields.values())
     )
 
 
-def _at(field: xr.DataArray, own: TimeAxis, axis: TimeAxis | None, day: xr.DataArray) -> xr.DataArray:
-    """A field without a time axis: its value on each of the days."""
+def _on_days(field: xr.DataArray, own: TimeAxis, axis: TimeAxis | None, day: xr.DataArray) -> xr.DataArray:
+    """Return a field's value on each of the days, without its own time axis."""
     unwanted: list[Hashable] = [k for k, c in field.coords.items() if own.dim in c.dims or k in TRACK]
     field = field.drop_vars([*unwanted, "time", "month"], errors="ignore")
     if own.dim not in field.dims:
@@ -232,6 +236,7 @@ def _at(field: xr.DataArray, own: TimeAxis, axis: TimeAxis | None, day: xr.DataA
 def _one_day(
     steps: xr.Dataset, model: Model, given: dict[str, Any], varied: Mapping[str, xr.DataArray]
 ) -> tuple[xr.DataArray, dict[str, Any]]:
+    """Run the steps as cells for one day, and return their growth with the run's attributes."""
     options = changed({}, **{**given, "model": model, "parameters": varied})
     with silenced():  # Warnings about whole lives do not bear on one day.
         plan = make_plan(steps, options, uv=False)
@@ -239,36 +244,8 @@ def _one_day(
         raise InputError(
             "A scenario has dates of its own. Give its field by month, or add it to the forcing."
         )
-    length, attrs = plan.fields["recruit_length"].variable, plan.attrs
-    if not isinstance(model.growth, MoultGrowth):
-        return run(plan, ["final_length"])["final_length"].isel(cohort=0, drop=True) - length, attrs
-
-    # With moults this frequent, the first day has one, and shows the increment.
-    power = isinstance(model.growth.interval, PowerInterval)
-    at_once = {"alpha0": -1.0, "alpha1": 0.0} if power else {"trial_days": 1e-9}
-    hurried = {**varied, **{f"growth.interval.{name}": value for name, value in at_once.items()}}
-    with silenced():
-        moulted = run(make_plan(steps, changed(options, parameters=hurried), uv=False), ["final_length"])
-    temperature = run(plan, ["habitat_temperature"])["habitat_temperature"].isel(day=0, drop=True)
-    values = {name: plan.fields[name].variable for name in varied}
-    moults = _moults_a_day(model, values, length, temperature)
-    return (moults * (moulted["final_length"].variable - length)).isel(cohort=0, drop=True), attrs
-
-
-def _moults_a_day(model: Model, varied: Mapping[str, Any], length: xr.Variable, t: xr.DataArray) -> Any:
-    def value(name: str) -> Any:
-        return varied.get(f"growth.{name}", value_at(model, ("growth", *name.split("."))))
-
-    if isinstance(value("interval"), PowerInterval):
-        log = np.log((t + 2).where(t > -2))
-        return (1 / np.exp(log * value("interval.alpha1") + value("interval.alpha0"))).where(t > -2, 0)
-
-    def logit(stage: str) -> Any:
-        a, b, c, d = (
-            value(f"interval.{stage}.{name}")
-            for name in ("intercept", "per_length", "per_degree", "per_degree_squared")
-        )
-        return t * c + t**2 * d + length * b + a
-
-    odds = np.exp(-logit("adult").where(length >= value("adult_length"), logit("juvenile")))
-    return 1 / ((1 + odds) * value("interval.trial_days"))
+    if isinstance(model.growth, MoultGrowth):
+        rate = run(plan, ["moult_growth"])["moult_growth"].isel(day=0, drop=True)
+    else:
+        rate = run(plan, ["final_length"])["final_length"] - plan.fields["recruit_length"].variable
+    return rate.isel(cohort=0, drop=True), plan.attrs

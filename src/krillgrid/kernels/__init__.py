@@ -1,1 +1,1 @@
-"""Compiled loops over plain arrays. Internal."""
+"""This package holds the compiled loops over plain arrays. It is internal."""

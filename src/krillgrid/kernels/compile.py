@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""These decorators compile the kernels and cache them on disk."""
 
 import hashlib
 import os
@@ -15,33 +15,26 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
 
 
 def step(function: F) -> F:
-    """A part of a kernel, called only from compiled code."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function))
+    """Compile a function that only compiled code calls."""
+    return cast(F, numba.njit(**_INNER)(function))
 
 
 def loop(function: F) -> F:
-    """A `step` that makes no array. It counts no references, which would cost more than a short loop."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
-    return cast(F, numba.njit(**options)(function))
+    """Compile a `step` that makes no array, without the reference counts that would slow a short loop."""
+    return cast(F, numba.njit(_nrt=False, **_INNER)(function))
 
 
 def formula(function: F) -> F:
-    """Arithmetic that must be inlined for the loop around it to be vectorised. It makes no array."""
-    options = {
-        "forceinline": True,
-        "_nrt": False,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        **OPTIONS,
-    }
-    return cast(F, numba.njit(**options)(function))
+    """Compile a `loop` that is inlined, so that the loop around it can be vectorised."""
+    return cast(F, numba.njit(forceinline=True, _nrt=False, **_INNER)(function))
 
 
 def kernel(function: F) -> F:
-    """An entry point, cached on disk if there is anywhere to write."""
+    """Compile a function that Python calls, and cache it on disk if there is anywhere to write."""
     # Numba notices changes only in the entry point's own file, and names its cache after this.
     function.__qualname__ += f"_{_DIGEST}"
     try:
@@ -59,7 +52,7 @@ def kernel(function: F) -> F:
 
 
 def _private_temporary_folder() -> str:
-    """The cache holds machine code, so a folder that others can write to will not do."""
+    """Return a temporary folder that no other user can write to, since the cache holds machine code."""
     if not hasattr(os, "getuid"):
         raise OSError("cannot tell who owns the temporary folder")
     folder = Path(tempfile.gettempdir()) / f"krillgrid-kernels-{os.getuid()}"

@@ -1,4 +1,4 @@
-"""A life day by day: for a hazard that changes with UV, age or length, and for the daily outputs."""
+"""These loops follow a life day by day, for daily outputs or a hazard that changes with UV, age or length."""
 
 from typing import Any, NamedTuple
 
@@ -9,14 +9,14 @@ from krillgrid.arrays import Flags, Floats, Integers
 from krillgrid.kernels import stack
 from krillgrid.kernels.ages import days_of, months_old, rows_at
 from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import LANES, Days, Forcing, Habitat, Hazards, Life, Terms, Tile, Track
+from krillgrid.kernels.layout import LANES, Days, Forcing, Habitat, Hazards, History, Life, Terms, Tile
 from krillgrid.kernels.loading import pick
 from krillgrid.kernels.mortality import (
     BACKGROUND,
     BPR,
     DEATH_MASS,
     FISHING,
-    PREDATION,
+    NATURAL,
     SMALL_HAZARD,
     YIELD,
     small_day_lived,
@@ -25,35 +25,21 @@ from krillgrid.kernels.vector_math import exp
 from krillgrid.quantities import UV
 
 # Rows of the scratch array. _LIVED is the share of today that those alive at its start live.
-(
-    _LENGTH,
-    _MASS,
-    _ALIVE,
-    _DAMAGE,
-    _DOSE,
-    _PREDATION,
-    _FISHING,
-    _STEADY,
-    _HAZARD,
-    _LIVED,
-    _SPARED,
-    _VALUE,
-    _MASS_DAYS,
-    _DEATH_MASS,
-) = range(14)
+_LENGTH, _MASS, _ALIVE, _DAMAGE, _DOSE, _NATURAL, _FISHING = range(7)
+_STEADY, _HAZARD, _LIVED, _SPARED, _VALUE, _MASS_DAYS, _DEATH_MASS = range(7, 14)
 _ROWS = 14
-_STRONGEST_SUN = UV.highest
+_HIGHEST_UV = UV.highest
 
 
 class Moults(NamedTuple):
-    """The moults of a track as a linked list for each day. A moult is step · LANES + lane; 0 ends a list."""
+    """Link the moults of each day in a list. A moult is step · LANES + lane, and 0 ends a list."""
 
     first: NDArray[np.uint32]  # (day + 1)
     next: NDArray[np.uint32]  # (moult)
 
 
 class Case(NamedTuple):
-    """One cohort in one scenario."""
+    """Name one cohort in one scenario."""
 
     life: Life
     scenario: int
@@ -63,36 +49,37 @@ class Case(NamedTuple):
 
 
 @loop
-def list_by_day(moults: Moults, track: Track, last: int, days: int) -> None:
+def list_by_day(moults: Moults, history: History, last: int, days: int) -> None:
     for today in range(days + 1):
         moults.first[today] = 0
     for index in range(last, 0, -1):
         for lane in range(LANES):
-            if track.length[index, lane] != track.length[index - 1, lane]:
-                day, moult = np.uint32(track.day[index, lane]), np.uint32(index * LANES + lane)
+            if history.length[index, lane] != history.length[index - 1, lane]:
+                day, moult = np.uint32(history.day[index, lane]), np.uint32(index * LANES + lane)
                 moults.next[moult] = moults.first[day]
                 moults.first[day] = moult
 
 
 @formula
-def _update_size(now: Floats, track: Track, moults: Moults, today: int, lengths: bool) -> None:
-    if track.by_moults and today:
+def _update_size(now: Floats, history: History, moults: Moults, today: int, lengths: bool) -> None:
+    """Bring the masses up to today, and the lengths too if they are asked for."""
+    if history.by_moults and today:
         moult: Any = moults.first[today]
         while moult:
             index, lane = moult // np.uint32(LANES), moult % np.uint32(LANES)
-            now[_LENGTH, lane], now[_MASS, lane] = track.length[index, lane], track.mass[index, lane]
+            now[_LENGTH, lane], now[_MASS, lane] = history.length[index, lane], history.mass[index, lane]
             moult = moults.next[moult]
         return
     for each in range(LANES):
-        now[_MASS, each] = track.mass[today, each]
+        now[_MASS, each] = history.mass[today, each]
     if lengths:
         for each in range(LANES):
-            now[_LENGTH, each] = track.length[today, each]
+            now[_LENGTH, each] = history.length[today, each]
 
 
 @formula
 def _select(now: Floats, sums: Floats, knots: Floats) -> None:
-    """Fishing by length: straight between the knots, and level beyond them. Two knots at one length jump."""
+    """Set the fishing hazard from length: linear between knots, level beyond, and a jump at a double knot."""
     for lane in range(LANES):
         now[_FISHING, lane] = knots[1, 0]
     for knot in range(1, knots.shape[1]):
@@ -105,21 +92,22 @@ def _select(now: Floats, sums: Floats, knots: Floats) -> None:
             now[_FISHING, lane] = above if length >= high else share
     for lane in range(LANES):
         now[_FISHING, lane] *= sums[FISHING, lane]
-        now[_STEADY, lane] = now[_PREDATION, lane] + sums[BACKGROUND, lane] + now[_FISHING, lane]
+        now[_STEADY, lane] = now[_NATURAL, lane] + sums[BACKGROUND, lane] + now[_FISHING, lane]
 
 
 @formula
 def _stays_small(now: Floats, uv_hazard: float, days: int) -> bool:
-    """Whether every hazard is small for so many days, even under the strongest sun."""
+    """Tell whether every hazard stays small for so many days, even under the highest UV."""
     large = 0
     for lane in range(LANES):
-        damage = now[_DAMAGE, lane] + days * now[_DOSE, lane] * _STRONGEST_SUN
+        damage = now[_DAMAGE, lane] + days * now[_DOSE, lane] * _HIGHEST_UV
         large += now[_STEADY, lane] + uv_hazard * damage >= SMALL_HAZARD
     return large == 0
 
 
 @formula
 def _die(now: Floats, lane: int, z: float, lived: float, spared: float) -> None:
+    """Add one day's deaths under the hazard z to a lane's sums, and reduce its survivors."""
     mass_days = now[_ALIVE, lane] * lived * now[_MASS, lane]
     now[_MASS_DAYS, lane] += mass_days
     now[_DEATH_MASS, lane] += z * mass_days
@@ -127,15 +115,15 @@ def _die(now: Floats, lane: int, z: float, lived: float, spared: float) -> None:
 
 
 @formula
-def _sky(forcing: Forcing, date: int) -> tuple[int, int, float, int]:
-    """The two rows of UV that a day lies between, the weight of the second, and its row of daylight."""
-    light = forcing.light
-    return light.before[date], light.after[date], light.weight[date], forcing.daylight.row[date]
+def _uv_on(forcing: Forcing, date: int) -> tuple[int, int, float, int]:
+    """Return the two rows of UV around a day, the weight of the second, and the row of daylight."""
+    uv_days = forcing.uv_days
+    return uv_days.before[date], uv_days.after[date], uv_days.weight[date], forcing.daylight.row[date]
 
 
 @formula
 def _add_damage(now: Floats, lane: int, before: float, after: float, weight: float, daylight: float) -> None:
-    """D(t + 1) = D(t) + γ · U(t) · f(t) · exp(−k · z(t))"""
+    """Add a day's UV damage: D(t + 1) = D(t) + γ · U(t) · f(t) · exp(−k · z(t))."""
     now[_DAMAGE, lane] += now[_DOSE, lane] * (before + weight * (after - before)) * daylight
 
 
@@ -143,6 +131,7 @@ def _add_damage(now: Floats, lane: int, before: float, after: float, weight: flo
 def _put(
     out: Floats, case: Case, row: int, values: Floats, which: int, cells: Integers, wanted: Flags
 ) -> None:
+    """Copy one row of values to a daily output, if that output is wanted."""
     if out.size:
         for lane in range(LANES):
             if wanted[lane]:
@@ -163,6 +152,7 @@ def _write(
     cells: Integers,
     wanted: Flags,
 ) -> None:
+    """Write one day of every daily output that is wanted."""
     _put(out.length, case, row, now, _LENGTH, cells, wanted)
     _put(out.mass, case, row, now, _MASS, cells, wanted)
     _put(out.survival, case, row, now, _ALIVE, cells, wanted)
@@ -170,7 +160,7 @@ def _write(
     for variable in range(out.state.shape[0]):
         _put(out.state[variable], case, row, state[variable], today, cells, wanted)
     for lane in range(LANES):
-        now[_VALUE, lane] = now[_PREDATION, lane] * now[_ALIVE, lane] * now[_LIVED, lane] * now[_MASS, lane]
+        now[_VALUE, lane] = now[_NATURAL, lane] * now[_ALIVE, lane] * now[_LIVED, lane] * now[_MASS, lane]
     _put(out.bpr_daily, case, row, now, _VALUE, cells, wanted)
     for lane in range(LANES):
         now[_VALUE, lane] = case.uv_factor * now[_DAMAGE, lane]
@@ -189,7 +179,7 @@ def live(
     sums: Floats,
     out: Days,
     case: Case,
-    track: Track,
+    history: History,
     moults: Moults,
     tile: Tile,
     terms: Terms,
@@ -197,47 +187,54 @@ def live(
     habitat: Habitat,
     hazards: Hazards,
     recruits: Floats,
-    dark: Floats,
+    uv_unknown: Floats,
     wanted: Flags,
 ) -> None:
     """From the three hazards, fill BPR, YIELD and DEATH_MASS, and any daily outputs."""
-    life, timeline, light, uv, daylight = case.life, forcing.timeline, forcing.light, tile.uv, tile.daylight
+    life, timeline, uv, daylight = case.life, forcing.timeline, tile.uv, tile.daylight
     now = stack.rows(_ROWS)
     selective, uv_hazard = hazards.selectivity.size > 0, case.uv_hazard
     damaged = uv_hazard > 0 or (case.writes and out.uv_damage.size > 0)
     for lane in range(LANES):
-        now[_ALIVE, lane], now[_DAMAGE, lane] = 1.0, 0 * dark[lane] if damaged else 0.0
-        now[_PREDATION, lane], now[_FISHING, lane] = sums[PREDATION, lane], sums[FISHING, lane]
+        now[_ALIVE, lane], now[_DAMAGE, lane] = 1.0, 0 * uv_unknown[lane] if damaged else 0.0
+        now[_NATURAL, lane], now[_FISHING, lane] = sums[NATURAL, lane], sums[FISHING, lane]
         sums[BPR, lane] = sums[YIELD, lane] = now[_DEATH_MASS, lane] = 0.0
     for segment in range(life.first, life.stop):
         months = months_old(timeline, life, segment)
         if hazards.by_age.size:
             for lane in range(LANES):
-                now[_PREDATION, lane] = hazards.by_age[months, hazards.column[tile.cells[lane]]]
+                now[_NATURAL, lane] = hazards.by_age[months, hazards.column[tile.cells[lane]]]
         for lane in range(LANES):
-            now[_STEADY, lane] = now[_PREDATION, lane] + sums[BACKGROUND, lane] + now[_FISHING, lane]
+            now[_STEADY, lane] = now[_NATURAL, lane] + sums[BACKGROUND, lane] + now[_FISHING, lane]
             now[_MASS_DAYS, lane] = 0.0
         if damaged:
             depth = habitat.day_depth[1 if months >= 12 else 0, timeline.month[segment]]
             for lane in range(LANES):
-                now[_DOSE, lane] = light.damage_rate * exp(-tile.extinction[0, segment, lane] * depth)
+                now[_DOSE, lane] = forcing.uv_days.damage_rate * exp(
+                    -tile.extinction[0, segment, lane] * depth
+                )
         begin, end = days_of(timeline, life, segment)
         if damaged and not (selective or case.writes) and _stays_small(now, uv_hazard, end - begin):
             # The usual run under UV, in one loop.
             for today in range(begin, end):
-                _update_size(now, track, moults, today, selective)
-                before, after, weight, sun = _sky(forcing, life.begin + today)
+                _update_size(now, history, moults, today, selective)
+                before, after, weight, daylight_row = _uv_on(forcing, life.begin + today)
                 for lane in range(LANES):
                     z = now[_STEADY, lane] + uv_hazard * now[_DAMAGE, lane]
                     lived = small_day_lived(z)
                     _die(now, lane, z, lived, 1 - z * lived)
                     _add_damage(
-                        now, lane, uv[0, before, lane], uv[0, after, lane], weight, daylight[sun, lane]
+                        now,
+                        lane,
+                        uv[0, before, lane],
+                        uv[0, after, lane],
+                        weight,
+                        daylight[daylight_row, lane],
                     )
             begin = end
         for today in range(begin, end):
             date = life.begin + today
-            _update_size(now, track, moults, today, selective or case.writes)
+            _update_size(now, history, moults, today, selective or case.writes)
             if selective:
                 _select(now, sums, hazards.selectivity)
             large = 0
@@ -263,7 +260,7 @@ def live(
                         row,
                         today,
                         now,
-                        track.state,
+                        history.state,
                         terms.temperature[older],
                         segment,
                         recruits,
@@ -278,12 +275,17 @@ def live(
             for lane in range(LANES):
                 _die(now, lane, now[_HAZARD, lane], now[_LIVED, lane], now[_SPARED, lane])
             if damaged:
-                before, after, weight, sun = _sky(forcing, date)
+                before, after, weight, daylight_row = _uv_on(forcing, date)
                 for lane in range(LANES):
                     _add_damage(
-                        now, lane, uv[0, before, lane], uv[0, after, lane], weight, daylight[sun, lane]
+                        now,
+                        lane,
+                        uv[0, before, lane],
+                        uv[0, after, lane],
+                        weight,
+                        daylight[daylight_row, lane],
                     )
         for lane in range(LANES):
             sums[DEATH_MASS, lane] = now[_DEATH_MASS, lane]
-            sums[BPR, lane] += now[_PREDATION, lane] * now[_MASS_DAYS, lane]
+            sums[BPR, lane] += now[_NATURAL, lane] * now[_MASS_DAYS, lane]
             sums[YIELD, lane] += 0.0 if selective else now[_FISHING, lane] * now[_MASS_DAYS, lane]

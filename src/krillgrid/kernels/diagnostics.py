@@ -1,19 +1,21 @@
-"""How far a life can be believed: extrapolation, missing forcing, and lengths unlike any observed."""
+"""These loops measure how far a life can be believed."""
 
 import numpy as np
 
 from krillgrid.arrays import Flags, Floats
 from krillgrid.kernels.ages import days_of, months_old, rows_at
 from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import GROWN, LANES, Fitted, Forcing, Life, Terms, Tile, Timeline, Track
+from krillgrid.kernels.layout import GROWN, LANES, Fitted, Forcing, History, Life, Terms, Tile, Timeline
 
 EXTRAPOLATED, PAUSED, FILLED, FILLED_WITH_UV, DEPARTURE, _WAS, _STEP = range(7)
 COUNT_ROWS = 7
-_LOOKS = 24  # at a life, for a fall to the shortest length
+# A life is sampled this many times for a fall to the shortest length.
+_SAMPLES = 24
 
 
 @formula
 def _outside(value: float, limits: tuple[float, float]) -> bool:
+    """Tell whether a value lies outside its limits. NaN does not."""
     return (value < limits[0]) | (value > limits[1])
 
 
@@ -30,18 +32,20 @@ def count_gaps(counts: Floats, tile: Tile, terms: Terms, forcing: Forcing, life:
                 end - begin
             )
             counts[FILLED, lane] += (tile.filled[segment, lane] | tile.food_filled[row, lane]) * (end - begin)
-        for date in range(life.begin + begin, life.begin + end if with_uv else 0):
-            own = forcing.light.own[date]
+        if not with_uv:
+            continue
+        for date in range(life.begin + begin, life.begin + end):
+            own = forcing.uv_days.own[date]
             for lane in range(LANES):
                 of_growth = tile.filled[segment, lane] | tile.food_filled[row, lane]
                 counts[FILLED_WITH_UV, lane] += (
-                    of_growth | tile.light_filled[segment, lane] | tile.uv_filled[own, lane]
+                    of_growth | tile.extinction_filled[segment, lane] | tile.uv_filled[own, lane]
                 )
 
 
 @formula
 def _days_inside(inside: Floats, timeline: Timeline, life: Life, today: int, lane: int) -> float:
-    """Before today, from the count at each segment's start."""
+    """Return the days before today whose forcing was in range, from the count at each segment's start."""
     segment = min(timeline.segment[life.begin + today], life.stop - 1)
     before, after = inside[segment, lane], inside[segment + 1, lane]
     return before + (life.begin + today - timeline.start[segment] if after > before else 0)  # type: ignore[no-any-return]
@@ -51,7 +55,7 @@ def _days_inside(inside: Floats, timeline: Timeline, life: Life, today: int, lan
 def count_extrapolated(
     counts: Floats,
     inside: Floats,
-    track: Track,
+    history: History,
     last: int,
     terms: Terms,
     forcing: Forcing,
@@ -74,13 +78,17 @@ def count_extrapolated(
     for index in range(last + 1):
         changed = 0
         for lane in range(LANES):
-            changed += (0.0 if _outside(track.length[index, lane], fitted.length) else 1.0) != counts[
+            changed += (0.0 if _outside(history.length[index, lane], fitted.length) else 1.0) != counts[
                 _WAS, lane
             ]
-        for lane in range(LANES if changed else 0):
-            change = (0.0 if _outside(track.length[index, lane], fitted.length) else 1.0) - counts[_WAS, lane]
+        if not changed:
+            continue
+        for lane in range(LANES):
+            change = (0.0 if _outside(history.length[index, lane], fitted.length) else 1.0) - counts[
+                _WAS, lane
+            ]
             if change:
-                today = int(track.day[index, lane]) if track.by_moults else index
+                today = int(history.day[index, lane]) if history.by_moults else index
                 counts[EXTRAPOLATED, lane] += change * _days_inside(inside, timeline, life, today, lane)
                 counts[_WAS, lane] += change
     for lane in range(LANES):
@@ -89,7 +97,7 @@ def count_extrapolated(
 
 @loop
 def measure_departure(
-    counts: Floats, track: Track, last: int, timeline: Timeline, observed: Floats, life: Life
+    counts: Floats, history: History, last: int, timeline: Timeline, observed: Floats, life: Life
 ) -> None:
     """The root mean square, over the birthdays in the life, of length minus the observed. NaN without one."""
     birthdays = 0
@@ -106,11 +114,11 @@ def measure_departure(
         birthdays += 1
         today, _ = days_of(timeline, life, segment)
         for lane in range(LANES):
-            index = int(counts[_STEP, lane]) if track.by_moults else today
-            while track.by_moults and index < last and track.day[index + 1, lane] <= today:
+            index = int(counts[_STEP, lane]) if history.by_moults else today
+            while history.by_moults and index < last and history.day[index + 1, lane] <= today:
                 index += 1
             counts[_STEP, lane] = index
-            counts[DEPARTURE, lane] += (track.length[index, lane] - observed[months // 12]) ** 2
+            counts[DEPARTURE, lane] += (history.length[index, lane] - observed[months // 12]) ** 2
     for lane in range(LANES):
         counts[DEPARTURE, lane] = np.sqrt(counts[DEPARTURE, lane] / birthdays)
 
@@ -122,12 +130,12 @@ def any_shrank(counts: Floats, length: Floats, last: int, shortest: float, known
         return False
     for lane in range(LANES):
         counts[_WAS, lane] = length[0, lane] if known[lane] else np.nan
-    found = 0
-    for look in range(1, _LOOKS + 1):
-        index = look * last // _LOOKS
+    shrunk = 0
+    for sample in range(1, _SAMPLES + 1):
+        index = sample * last // _SAMPLES
         for lane in range(LANES):
             now, longest = length[index, lane], counts[_WAS, lane]
             # A law that keeps its own state comes within rounding of the limit.
-            found += (longest >= GROWN) & (now <= shortest * (1 + 1e-9))
+            shrunk += (longest >= GROWN) & (now <= shortest * (1 + 1e-9))
             counts[_WAS, lane] = now if now > longest else longest
-    return found > 0
+    return shrunk > 0

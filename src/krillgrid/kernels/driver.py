@@ -16,6 +16,7 @@ from krillgrid.kernels.layout import (
     Days,
     Forcing,
     Hazards,
+    History,
     Life,
     Lives,
     Scenarios,
@@ -23,7 +24,6 @@ from krillgrid.kernels.layout import (
     Terms,
     Tile,
     Totals,
-    Track,
 )
 from krillgrid.kernels.loading import find_unknown, load_tile, pick
 
@@ -36,7 +36,7 @@ class Workspace(NamedTuple):
 
     tile: Tile
     terms: Terms
-    track: Track
+    history: History
     moults: daily.Moults
     law_rows: Floats
     inside: Floats  # (segment + 1, lane)
@@ -44,7 +44,7 @@ class Workspace(NamedTuple):
     counts: Floats
     decay: Floats  # (scenario of a group, day + 2) survival under a constant hazard, then that hazard
     unknown: Floats  # (lane) NaN where growth lacks forcing
-    dark: Floats  # (lane) NaN where light is unknown
+    uv_unknown: Floats  # (lane) NaN where UV is unknown
     known: Flags  # (lane) a real cell, whose growth can be computed
     wanted: Flags  # (lane) and whose deaths can be too, in this scenario
 
@@ -59,7 +59,7 @@ def run_cohorts(
     scenarios: Scenarios,
     totals: Totals,
     days: Days,
-    found: Flags,
+    warnings: Flags,
 ) -> None:
     """Run some cells, which share their dates of birth, recruitment and death.
 
@@ -68,10 +68,10 @@ def run_cohorts(
     start = forcing.timeline.start
     longest = int((start[lives.stop] - start[lives.first])[lives.first >= 0].max())
     work = _workspace(forcing, species, law, longest, scenarios.order.size, days.state.shape[0])
-    by_day = any(array.size for array in days[:-1])
-    failed = _run(cells, forcing, species, lives, hazards, scenarios, totals, days, found, work, by_day)
+    by_day = any(array.size for array in days[:-1]) and not days.moult_growth.size
+    failed = _run(cells, forcing, species, lives, hazards, scenarios, totals, days, warnings, work, by_day)
     if failed != _WENT_WELL and law is not None:
-        raise failure(law, work.law_rows, work.track.length[max(failed, 0)], failed + 1)
+        raise failure(law, work.law_rows, work.history.length[max(failed, 0)], failed + 1)
 
 
 def _workspace(
@@ -105,7 +105,7 @@ def _workspace(
         uv=zeros(1, uv_rows),
         filled=flags(segments),
         food_filled=flags(food_rows),
-        light_filled=flags(segments),
+        extinction_filled=flags(segments),
         uv_filled=flags(uv_rows),
         daylight=zeros(len(forcing.daylight.fraction)),
     )
@@ -114,7 +114,7 @@ def _workspace(
     return Workspace(
         tile=tile,
         terms=Terms._make([*zeros(3, ages, segments), *zeros(2, food_rows)]),
-        track=Track(
+        history=History(
             np.zeros((steps, LANES), np.int32), zeros(steps), zeros(steps), zeros(states, steps), by_moults
         ),
         moults=daily.Moults(np.zeros(steps, np.uint32), np.zeros(steps * LANES, np.uint32)),
@@ -124,7 +124,7 @@ def _workspace(
         counts=zeros(diagnostics.COUNT_ROWS),
         decay=np.full((min(scenarios, _MOST_DECAYS), steps), np.nan),
         unknown=zeros(),
-        dark=zeros(),
+        uv_unknown=zeros(),
         known=flags(),
         wanted=flags(),
     )
@@ -140,12 +140,12 @@ def _run(
     scenarios: Scenarios,
     totals: Totals,
     days: Days,
-    found: Flags,
+    warnings: Flags,
     work: Workspace,
     by_day: bool,
 ) -> int:
     """Returns `_WENT_WELL`, or the day (from 0) on which a law failed."""
-    tile, terms, track, counts, growth = work.tile, work.terms, work.track, work.counts, species.growth
+    tile, terms, history, counts, growth = work.tile, work.terms, work.history, work.counts, species.growth
     start, grows = forcing.timeline.start, growth.kind != at.NO_GROWTH
     for offset in range(0, cells.size, LANES):
         # The last tile repeats its last cell, so that every cell goes through the same instructions.
@@ -177,84 +177,88 @@ def _run(
                     lives.birth_month[cohort], lives.birth_day[cohort], lives.age[cohort],
                 )  # fmt: skip
                 find_unknown(
-                    work.unknown, work.dark, tile, terms, forcing, life, warming, food_change, growth, gaps
+                    work.unknown,
+                    work.uv_unknown,
+                    tile,
+                    terms,
+                    forcing,
+                    life,
+                    warming,
+                    food_change,
+                    growth,
+                    gaps,
                 )
                 for lane in range(LANES):
-                    track.length[0, lane] = recruit = pick(lives.recruit_length, cohort, tile.cells[lane])
+                    history.length[0, lane] = recruit = pick(lives.recruit_length, cohort, tile.cells[lane])
                     unknown = work.unknown[lane] + recruit
                     work.known[lane] = offset + lane < cells.size and not np.isnan(unknown)
 
                 last = life.days
                 if growth.kind == at.OWN_LAW:
                     last = stepper.trace(
-                        track, work.law_rows, work.known, tile, terms, forcing, growth,
-                        species.mass, life, scenarios.uv_factor[leader], found,
+                        history, work.law_rows, work.known, tile, terms, forcing, growth,
+                        species.mass, life, scenarios.uv_factor[leader], warnings,
                     )  # fmt: skip
                     if last < life.days:
                         return last
                 elif grows:
-                    last = empirical.trace(
-                        track,
-                        tile,
-                        terms,
-                        forcing,
-                        growth,
-                        species.mass,
-                        life,
-                    )
+                    last = empirical.trace(history, tile, terms, forcing, growth, species.mass, life)
 
                 if totals.extrapolated.size:
                     diagnostics.count_extrapolated(
-                        counts, work.inside, track, last, terms, forcing, species.fitted, life
+                        counts, work.inside, history, last, terms, forcing, species.fitted, life
                     )
                 if totals.departure.size:
                     diagnostics.measure_departure(
-                        counts, track, last, forcing.timeline, species.observed, life
+                        counts, history, last, forcing.timeline, species.observed, life
                     )
                 if totals.filled.size + totals.paused.size or (
-                    gaps and not group and not found[at.MOSTLY_FILLED]
+                    gaps and not group and not warnings[at.MOSTLY_FILLED]
                 ):
                     with_uv = totals.filled.size > 0 and forcing.uv.step.size > 0
                     diagnostics.count_gaps(counts, tile, terms, forcing, life, with_uv)
                     for lane in range(LANES):
-                        found[at.MOSTLY_FILLED] |= (
+                        warnings[at.MOSTLY_FILLED] |= (
                             work.known[lane] and 2 * counts[diagnostics.FILLED, lane] > life.days
                         )
-                if grows and not found[at.SHRUNK]:
-                    found[at.SHRUNK] = diagnostics.any_shrank(
-                        counts, track.length, last, growth.min_length, work.known
+                if grows and not warnings[at.SHRUNK]:
+                    warnings[at.SHRUNK] = diagnostics.any_shrank(
+                        counts, history.length, last, growth.min_length, work.known
                     )
 
-                listed = not track.by_moults
+                listed = not history.by_moults
                 for position in range(scenarios.group_start[group], scenarios.group_start[group + 1]):
                     scenario = scenarios.order[position]
-                    uv_factor, lit = scenarios.uv_factor[scenario], scenarios.uv_hazard[scenario] > 0
+                    uv_factor, under_uv = scenarios.uv_factor[scenario], scenarios.uv_hazard[scenario] > 0
                     _set_hazards(
                         work.sums,
                         work.wanted,
                         work.known,
-                        work.dark,
+                        work.uv_unknown,
                         hazards,
                         tile.cells,
                         cohort,
                         scenarios.fishing[scenario],
-                        lit,
+                        under_uv,
                     )
-                    if lit or by_day or hazards.by_age.size or hazards.selectivity.size:
+                    if days.moult_growth.size:
+                        out = days.moult_growth[cohort, 0, scenario]
+                        empirical.moult_growth(out, work.wanted, history, tile, terms, forcing, growth, life)
+                    if under_uv or by_day or hazards.by_age.size or hazards.selectivity.size:
                         if not listed:
                             listed = True
-                            daily.list_by_day(work.moults, track, last, life.days)
+                            daily.list_by_day(work.moults, history, last, life.days)
                         case = daily.Case(
                             life, scenario, scenarios.uv_hazard[scenario] * uv_factor, uv_factor, by_day
                         )
                         daily.live(
-                            work.sums, days, case, track, work.moults, tile, terms, forcing,
-                            species.habitat, hazards, lives.recruits, work.dark, work.wanted,
+                            work.sums, days, case, history, work.moults, tile, terms, forcing,
+                            species.habitat, hazards, lives.recruits, work.uv_unknown, work.wanted,
                         )  # fmt: skip
                     else:
                         mortality.sum_deaths(
                             work.sums,
-                            track,
+                            history,
                             last,
                             life.days,
                             work.decay[(position - scenarios.group_start[group]) % len(work.decay)],
@@ -263,12 +267,12 @@ def _run(
                         totals,
                         work.sums,
                         counts,
-                        track.length[last],
+                        history.length[last],
                         tile.cells,
                         work.wanted,
                         life,
                         scenario,
-                        lit,
+                        under_uv,
                     )
     return _WENT_WELL
 
@@ -278,20 +282,20 @@ def _set_hazards(
     sums: Floats,
     wanted: Flags,
     known: Flags,
-    dark: Floats,
+    uv_unknown: Floats,
     hazards: Hazards,
     cells: Integers,
     cohort: int,
     fishing: float,
-    lit: bool,
+    under_uv: bool,
 ) -> None:
     for lane in range(LANES):
         cell = cells[lane]
-        sums[mortality.PREDATION, lane] = predation = pick(hazards.predation, cohort, cell)
+        sums[mortality.NATURAL, lane] = natural = pick(hazards.natural_mortality, cohort, cell)
         sums[mortality.BACKGROUND, lane] = background = pick(hazards.background, cohort, cell)
         sums[mortality.FISHING, lane] = fished = fishing + pick(hazards.fishing, cohort, cell)
         wanted[lane] = known[lane] and not np.isnan(
-            predation + background + fished + (dark[lane] if lit else 0.0)
+            natural + background + fished + (uv_unknown[lane] if under_uv else 0.0)
         )
 
 
@@ -305,7 +309,7 @@ def _write_totals(
     wanted: Flags,
     life: Life,
     scenario: int,
-    lit: bool,
+    under_uv: bool,
 ) -> None:
     for lane in range(LANES):
         if not wanted[lane]:
@@ -325,7 +329,7 @@ def _write_totals(
             out.extrapolated[place] = counts[diagnostics.EXTRAPOLATED, lane] / life.days
         if out.filled.size:
             out.filled[place] = (
-                counts[diagnostics.FILLED_WITH_UV if lit else diagnostics.FILLED, lane] / life.days
+                counts[diagnostics.FILLED_WITH_UV if under_uv else diagnostics.FILLED, lane] / life.days
             )
         if out.paused.size:
             out.paused[place] = counts[diagnostics.PAUSED, lane] / life.days

@@ -7,12 +7,22 @@ import math
 
 import numpy as np
 
-from krillgrid.arrays import Floats
+from krillgrid.arrays import Flags, Floats
 from krillgrid.kernels import layout as at
 from krillgrid.kernels import stack
 from krillgrid.kernels.ages import days_of, rows_at
 from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import COEFFICIENT_ROWS, LANES, Forcing, Growth, Life, Mass, Terms, Tile, Track
+from krillgrid.kernels.layout import (
+    COEFFICIENT_ROWS,
+    LANES,
+    Forcing,
+    Growth,
+    History,
+    Life,
+    Mass,
+    Terms,
+    Tile,
+)
 from krillgrid.kernels.mass import weigh
 from krillgrid.kernels.vector_math import exp, log
 
@@ -123,19 +133,14 @@ def _next_segment(life: Life, segment: int) -> int:
 
 @loop
 def _list_moults(
-    track: Track,
-    count: Floats,
-    tile: Tile,
-    terms: Terms,
-    forcing: Forcing,
-    life: Life,
+    history: History, count: Floats, tile: Tile, terms: Terms, forcing: Forcing, life: Life
 ) -> int:
     """Put the day of each lane's i-th moult in step i, and what the forcing adds to it in that step's mass.
 
     These days do not depend on length, so no lane waits for another. Returns the most moults of any lane.
     """
     state, places, dates = stack.rows(_ROWS), stack.lanes(np.uint64), stack.lanes(np.int32)
-    day, mass, held = track.day, track.mass, tile.held
+    day, mass, held = history.day, history.mass, tile.held
     pace, of_temperature, of_food = terms.pace, terms.of_temperature, terms.of_food
     for lane in range(LANES):
         state[_TO_MOULT, lane], state[_MOULTS, lane], places[lane] = 1.0, 0.0, 1
@@ -184,9 +189,9 @@ def _list_moults(
 
 @loop
 def _take_moults(
-    track: Track, count: Floats, coefficients: Floats, growth: Growth, moults: int, days: int
+    history: History, count: Floats, coefficients: Floats, growth: Growth, moults: int, days: int
 ) -> None:
-    day, length, surroundings = track.day, track.length, track.mass
+    day, length, surroundings = history.day, history.length, history.mass
     law, now = stack.rows(COEFFICIENT_ROWS), stack.lanes(np.float64)
     _copy(coefficients, law, at.ADULT_LENGTH + 1)
     for lane in range(LANES):
@@ -202,10 +207,10 @@ def _take_moults(
 
 @loop
 def _moult_by_length(
-    track: Track, tile: Tile, terms: Terms, forcing: Forcing, growth: Growth, life: Life
+    history: History, tile: Tile, terms: Terms, forcing: Forcing, growth: Growth, life: Life
 ) -> int:
     """Each step takes every lane to its next moult in the segment, or is empty. Returns the last step."""
-    day, length, temperature = track.day, track.length, terms.temperature
+    day, length, temperature = history.day, history.length, terms.temperature
     state, law = stack.rows(_ROWS), stack.rows(COEFFICIENT_ROWS)
     _copy(tile.coefficients, law, at.COEFFICIENT_ROWS)
     last = 0
@@ -271,15 +276,9 @@ def _moult_by_length(
 
 @loop
 def _grow_daily(
-    track: Track,
-    tile: Tile,
-    terms: Terms,
-    forcing: Forcing,
-    growth: Growth,
-    mass: Mass,
-    life: Life,
+    history: History, tile: Tile, terms: Terms, forcing: Forcing, growth: Growth, mass: Mass, life: Life
 ) -> None:
-    length, state, law = track.length, stack.rows(_ROWS), stack.rows(COEFFICIENT_ROWS)
+    length, state, law = history.length, stack.rows(_ROWS), stack.rows(COEFFICIENT_ROWS)
     _copy(tile.coefficients, law, at.ASYMPTOTE + 1)
     by_stage = 0
     for lane in range(LANES):
@@ -305,7 +304,7 @@ def _grow_daily(
                 for lane in range(LANES):
                     length[today + 1, lane] = length[today, lane]
                 for lane in range(LANES):
-                    track.mass[today + 1, lane] = track.mass[today, lane]
+                    history.mass[today + 1, lane] = history.mass[today, lane]
                 continue
             if growth.kind == at.BERTALANFFY:
                 for lane in range(LANES):
@@ -324,7 +323,7 @@ def _grow_daily(
                         _length_term(law, lane, before) + state[_SURROUNDINGS, lane]
                     )
                     length[today + 1, lane] = within_limits(growth, before + change)
-            weigh(mass, length, track.mass, today + 1)
+            weigh(mass, length, history.mass, today + 1)
 
 
 @loop
@@ -345,29 +344,49 @@ def _follow_curve(length: Floats, law: Floats, growth: Growth, life: Life) -> No
 
 @loop
 def trace(
-    track: Track,
+    history: History, tile: Tile, terms: Terms, forcing: Forcing, growth: Growth, mass: Mass, life: Life
+) -> int:
+    """Fill the history from the recruits' lengths in its first step, and return its last step."""
+    last = weighed = life.days
+    if growth.kind == at.POWER_MOULTS:
+        count = stack.lanes(np.float64)
+        last = weighed = _list_moults(history, count, tile, terms, forcing, life)
+        _take_moults(history, count, tile.coefficients, growth, last, life.days)
+    elif growth.kind == at.LOGISTIC_MOULTS:
+        last = weighed = _moult_by_length(history, tile, terms, forcing, growth, life)
+    elif growth.kind == at.CURVE:
+        _follow_curve(history.length, tile.coefficients, growth, life)
+    else:
+        weighed = 0
+    for index in range(weighed + 1):
+        weigh(mass, history.length, history.mass, index)
+    if growth.kind == at.DAILY_RATE or growth.kind == at.BERTALANFFY:
+        # Each day is weighed at once, while it is in the processor's cache.
+        _grow_daily(history, tile, terms, forcing, growth, mass, life)
+    return last
+
+
+@loop
+def moult_growth(
+    out: Floats,
+    wanted: Flags,
+    history: History,
     tile: Tile,
     terms: Terms,
     forcing: Forcing,
     growth: Growth,
-    mass: Mass,
     life: Life,
-) -> int:
-    """Fill the track from the recruits' lengths in its first step, and return its last step."""
-    last = weighed = life.days
-    if growth.kind == at.POWER_MOULTS:
-        count = stack.lanes(np.float64)
-        last = weighed = _list_moults(track, count, tile, terms, forcing, life)
-        _take_moults(track, count, tile.coefficients, growth, last, life.days)
-    elif growth.kind == at.LOGISTIC_MOULTS:
-        last = weighed = _moult_by_length(track, tile, terms, forcing, growth, life)
-    elif growth.kind == at.CURVE:
-        _follow_curve(track.length, tile.coefficients, growth, life)
-    else:
-        weighed = 0
-    for index in range(weighed + 1):
-        weigh(mass, track.length, track.mass, index)
-    if growth.kind == at.DAILY_RATE or growth.kind == at.BERTALANFFY:
-        # Each day is weighed at once, while it is in the processor's cache.
-        _grow_daily(track, tile, terms, forcing, growth, mass, life)
-    return last
+) -> None:
+    """Write what one moult would add to the recruits' length, times their moults a day on day 1."""
+    law, segment = tile.coefficients, life.first
+    older, row = rows_at(forcing, terms, life, segment)
+    for lane in range(LANES):
+        length, rate = history.length[0, lane], terms.pace[older, segment, lane]
+        if growth.kind == at.LOGISTIC_MOULTS:
+            rate = _logistic_moult_rate(law, lane, length, terms.temperature[older, segment, lane])
+        forced = (
+            terms.of_temperature[older, segment, lane] + terms.of_food[row, lane] + tile.held[segment, lane]
+        )
+        after = within_limits(growth, length * (1 + (_length_term(law, lane, length) + forced) * 0.01))
+        if wanted[lane]:
+            out[tile.cells[lane]] = 0.0 if np.isnan(forced) else rate * (after - length)

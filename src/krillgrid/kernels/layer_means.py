@@ -1,4 +1,4 @@
-"""Mean temperature of depth layers."""
+"""This kernel averages temperature profiles over depth layers."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ _LANES = 512
 def _integral(
     upper: float, lower: float, at_upper: float, at_lower: float, top: float, bottom: float
 ) -> float:
-    """Of the straight line between two levels, over the part that lies in a layer."""
+    """Integrate the straight line between two levels over the part of it that lies in a layer."""
     begin, end = max(upper, top), min(lower, bottom)
     rise = (at_lower - at_upper) * ((begin + end) / 2 - upper) / (lower - upper)
     mean = at_upper if at_upper == at_lower else at_upper + rise
@@ -22,7 +22,7 @@ def _integral(
 
 @kernel
 def layer_means(profiles: NDArray[np.float32 | np.float64], depths: Floats, layers: Floats) -> Floats:
-    """(step, level, cell) to (layer, step, cell), skipping missing levels and holding the end values."""
+    """Average (step, level, cell) to (layer, step, cell), skipping gaps and holding the end values."""
     steps, levels, cells = profiles.shape
     means = np.zeros((len(layers), steps, cells))
     # Each cell's last level with a value. The loops over cells are innermost, so that they are vectorised.
@@ -40,8 +40,10 @@ def layer_means(profiles: NDArray[np.float32 | np.float64], depths: Floats, laye
                     unfinished = 0
                     for lane in range(lanes):
                         unfinished += (upper[lane] < bottom) & (values[lane] == values[lane])
+                    if not unfinished:
+                        continue
                     mean = means[layer, index, first : first + lanes]
-                    for lane in range(lanes if unfinished else 0):
+                    for lane in range(lanes):
                         value = np.float64(values[lane])
                         above = at_upper[lane] if at_upper[lane] == at_upper[lane] else value
                         part = _integral(upper[lane], lower, above, value, top, bottom) / (bottom - top)

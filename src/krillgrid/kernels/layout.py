@@ -1,7 +1,7 @@
-"""The plain arrays that the cohort kernel reads and writes. Importing this does not import Numba.
+"""These are the plain arrays that the cohort kernel reads and writes. They do not import Numba.
 
 Cells are stepped ``LANES`` at a time, as a tile; the last axis of every working array is the lane.
-Time is cut into segments, within which the calendar month, the month of age and all forcing but light are
+Time is cut into segments, within which the calendar month, the month of age and all forcing but UV are
 constant. Days are counted from the start of the first segment.
 """
 
@@ -34,14 +34,14 @@ TEMPERATURE, FOOD, UV, DAY_LENGTH, DAY_OF_YEAR, AGE, FIRST_OTHER = range(7)
 # The first rows that a law works on. The rest of its state follows, then its inputs and its parameters.
 ACTIVE, LENGTH, MASS = range(3)
 
-# What a run can find that the user should be told of.
+# The warnings that only a run can raise, as places in its array of flags.
 MOSTLY_FILLED, SHRUNK, OUTGROWN = range(3)
 # Krill that have reached this length, in mm, are no larvae.
 GROWN = 20.0
 
 
 class Stepper(NamedTuple):
-    """A `Law`, as the addresses of two C functions that take its rows, and return 1 unless it raised."""
+    """Hold a `Law` as the addresses of two C functions that take its rows and return 1 unless it raised."""
 
     start: int
     step: int
@@ -51,6 +51,8 @@ class Stepper(NamedTuple):
 
 
 class Growth(NamedTuple):
+    """Hold the growth law's kind, limits and coefficients."""
+
     kind: int
     min_length: float
     max_length: float
@@ -62,7 +64,7 @@ class Growth(NamedTuple):
 
 
 class Mass(NamedTuple):
-    """Mass as short cubics of s = scale · (L − offset), good to 1e-11, so that no power is taken in the loop.
+    """Hold mass as short cubics of s = scale · (L − offset), good to 1e-11, so that no loop takes a power.
 
     Values of s that share their exponent and the first `MASS_BITS` of their fraction share a cubic, of their
     distance from the least of them. Each change of piece in the law moves the later rows down by one.
@@ -78,12 +80,16 @@ class Mass(NamedTuple):
 
 
 class Fitted(NamedTuple):
+    """Hold the lowest and highest values that the law was fitted on."""
+
     length: tuple[float, float]
     temperature: tuple[float, float]
     food: tuple[float, float]
 
 
 class Habitat(NamedTuple):
+    """Say in which depth layers krill live in each month."""
+
     day_layer: Integers  # (month); layer 0 is that of age 0
     night_layer: Integers  # (month)
     tau: Floats  # (month)
@@ -91,6 +97,8 @@ class Habitat(NamedTuple):
 
 
 class Species(NamedTuple):
+    """Hold everything that the kernel needs of a model."""
+
     growth: Growth
     mass: Mass
     fitted: Fitted
@@ -99,7 +107,7 @@ class Species(NamedTuple):
 
 
 class Series(NamedTuple):
-    """One forcing variable, and the rows in which the kernel wants it. No rows: not in use."""
+    """Hold one forcing variable and the rows that the kernel wants. It has no rows if it is not in use."""
 
     values: Floats  # (layer, step, column)
     column: Integers  # (cell)
@@ -112,6 +120,8 @@ class Series(NamedTuple):
 
 
 class Timeline(NamedTuple):
+    """List the segments into which time is cut."""
+
     start: Integers  # (segment + 1) first day of each segment
     month: Integers  # (segment) 0 is January
     month_number: Integers  # (segment) months since year 0
@@ -121,7 +131,7 @@ class Timeline(NamedTuple):
 
 
 class Light(NamedTuple):
-    """UV on each day lies between two rows of its series."""
+    """Say between which two rows of the UV series each day lies."""
 
     before: Integers  # (day)
     after: Integers  # (day)
@@ -131,6 +141,8 @@ class Light(NamedTuple):
 
 
 class Daylight(NamedTuple):
+    """Hold the share of the 24 hours in which the sun is up."""
+
     fraction: Floats  # (row, column)
     row: Integers  # (day); empty if not in use
     column: Integers  # (cell)
@@ -138,6 +150,8 @@ class Daylight(NamedTuple):
 
 
 class Forcing(NamedTuple):
+    """Hold all the forcing of a block, on one timeline."""
+
     timeline: Timeline
     temperature: Series
     food: Series
@@ -145,14 +159,14 @@ class Forcing(NamedTuple):
     changes: tuple[Series, ...]  # the scenarios' fields of warming and of change in food, a layer each
     extinction: Series
     uv: Series
-    light: Light
+    uv_days: Light
     daylight: Daylight
     food_by_age: bool  # rows of food are months of age, not segments
     ice_threshold: float
 
 
 class Life(NamedTuple):
-    """When one cohort lives."""
+    """Say when one cohort lives."""
 
     cohort: int
     first: int  # segment
@@ -166,6 +180,8 @@ class Life(NamedTuple):
 
 
 class Lives(NamedTuple):
+    """Say when each cohort lives, and with what recruits it starts."""
+
     first: Integers  # (cohort) as in Life, or −1 if the cohort does not run
     stop: Integers
     following: Integers
@@ -177,17 +193,19 @@ class Lives(NamedTuple):
 
 
 class Hazards(NamedTuple):
-    """All per day."""
+    """Hold the mortality rates, all per day."""
 
-    predation: Floats  # (cohort, cell)
+    natural_mortality: Floats  # (cohort, cell)
     background: Floats  # (cohort, cell)
     fishing: Floats  # (cohort, cell), on top of the scenario's
-    by_age: Floats  # (month of age, column) predation in place of the first; empty if not in use
+    by_age: Floats  # (month of age, column) natural mortality in place of the first; empty if not in use
     column: Integers  # (cell)
     selectivity: Floats  # (length or share, knot); empty if all lengths are fished
 
 
 class Scenarios(NamedTuple):
+    """Hold each scenario's changes, and groups the scenarios that share their growth."""
+
     warming: Floats
     food_factor: Floats
     fishing: Floats  # per day
@@ -199,7 +217,7 @@ class Scenarios(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """On (cohort, scenario, cell), and NaN where nothing is written. One that is not wanted is empty."""
+    """These outputs lie on (cohort, scenario, cell). Each starts as NaN, and is empty if it is not wanted."""
 
     bpr: Floats
     yield_per_recruit: Floats
@@ -212,7 +230,7 @@ class Totals(NamedTuple):
 
 
 class Days(NamedTuple):
-    """The same on (cohort, row, scenario, cell)."""
+    """These outputs lie on (cohort, row, scenario, cell). Each starts as NaN, or is empty if not wanted."""
 
     length: Floats
     mass: Floats
@@ -220,13 +238,14 @@ class Days(NamedTuple):
     bpr_daily: Floats
     uv_damage: Floats
     habitat_temperature: Floats
+    moult_growth: Floats  # on day 1 alone
     state: Floats  # with the law's variable first
     biomass: Floats  # (row, scenario, cell), added to
     row: Integers  # (day) the row of each date, or −1. Empty if rows are days of life
 
 
 class Tile(NamedTuple):
-    """The forcing of one tile, with gaps filled."""
+    """Hold the forcing of one tile, with gaps filled."""
 
     cells: Integers  # (lane)
     coefficients: Floats  # (row, lane)
@@ -240,13 +259,13 @@ class Tile(NamedTuple):
     uv: Floats  # (1, row, lane); NaN where the cell has no UV at all
     filled: Flags  # (segment, lane)
     food_filled: Flags  # (row, lane)
-    light_filled: Flags  # (segment, lane)
+    extinction_filled: Flags  # (segment, lane)
     uv_filled: Flags  # (row, lane)
     daylight: Floats  # (row, lane)
 
 
 class Terms(NamedTuple):
-    """The parts of the growth law that depend on forcing alone, which all cohorts share."""
+    """These are the parts of the growth law that depend on forcing alone, which all cohorts share."""
 
     temperature: Floats  # (age, segment, lane), with warming
     pace: Floats  # (age, segment, lane) moults a day, or the factor on a daily rate
@@ -255,8 +274,8 @@ class Terms(NamedTuple):
     of_food: Floats  # (row, lane); NaN pauses growth
 
 
-class Track(NamedTuple):
-    """One cohort's life in steps. The last step has the final length.
+class History(NamedTuple):
+    """Hold one cohort's life in steps. The last step has the final length.
 
     With moults, ``length[i]`` holds from ``day[i]`` until ``day[i + 1]``. Otherwise step i is day i.
     """

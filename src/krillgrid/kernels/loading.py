@@ -1,4 +1,4 @@
-"""Loading a tile of cells, and filling its gaps."""
+"""These loops load the forcing of a tile of cells and fill its gaps."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ from krillgrid.kernels.layout import (
 def _monthly_means(
     series: Series, layer: int, columns: NDArray[np.uint64], total: Floats, days: Floats
 ) -> None:
-    """Each lane's mean for each calendar month, over the days that have a value."""
+    """Put each lane's mean for each calendar month in `total`, over the days that have a value."""
     for index in range(series.values.shape[1]):
         for month in range(12):
             weight = series.month_days[index, month]
@@ -83,6 +83,7 @@ def _load(series: Series, cells: Integers, values: Floats, filled: Flags) -> boo
 
 @loop
 def _migrate(layers: Floats, temperature: Floats, habitat: Habitat, months: Integers) -> None:
+    """Mix the day and night layers into the temperature that krill past age 0 meet."""
     for segment in range(months.size):
         month = months[segment]
         day, night, tau = habitat.day_layer[month], habitat.night_layer[month], habitat.tau[month]
@@ -94,6 +95,7 @@ def _migrate(layers: Floats, temperature: Floats, habitat: Habitat, months: Inte
 
 @loop
 def _hold(held: Floats, values: Floats, highest: float, pauses: bool) -> None:
+    """Pause growth where a value is above `highest`, or is missing in a series whose gaps pause it."""
     for segment in range(values.shape[1]):
         for lane in range(LANES):
             value = values[0, segment, lane]
@@ -103,6 +105,7 @@ def _hold(held: Floats, values: Floats, highest: float, pauses: bool) -> None:
 
 @loop
 def _gather(table: Floats, column: Integers, cells: Integers, rows: Floats) -> None:
+    """Copy each cell's column of a table into its lane."""
     for lane in range(LANES):
         for row in range(rows.shape[0]):
             rows[row, lane] = table[row, column[cells[lane]]]
@@ -110,6 +113,7 @@ def _gather(table: Floats, column: Integers, cells: Integers, rows: Floats) -> N
 
 @loop
 def _clear(flags: Flags) -> None:
+    """Set all flags to False."""
     for row in range(flags.shape[0]):
         for lane in range(LANES):
             flags[row, lane] = False
@@ -118,7 +122,7 @@ def _clear(flags: Flags) -> None:
 @step
 def load_tile(tile: Tile, forcing: Forcing, growth: Growth, habitat: Habitat) -> bool:
     """Say if anything had a gap."""
-    for flags in (tile.filled, tile.food_filled, tile.light_filled, tile.uv_filled):
+    for flags in (tile.filled, tile.food_filled, tile.extinction_filled, tile.uv_filled):
         _clear(flags)
     _gather(growth.coefficients, growth.column, tile.cells, tile.coefficients)
     _gather(forcing.daylight.fraction, forcing.daylight.column, tile.cells, tile.daylight)
@@ -126,7 +130,7 @@ def load_tile(tile: Tile, forcing: Forcing, growth: Growth, habitat: Habitat) ->
     if tile.temperature.shape[0] > 1:
         _migrate(tile.layers, tile.temperature, habitat, forcing.timeline.month)
     gaps |= _load(forcing.food, tile.cells, tile.food, tile.food_filled)
-    gaps |= _load(forcing.extinction, tile.cells, tile.extinction, tile.light_filled)
+    gaps |= _load(forcing.extinction, tile.cells, tile.extinction, tile.extinction_filled)
     gaps |= _load(forcing.uv, tile.cells, tile.uv, tile.uv_filled)
     for index in range(len(forcing.changes)):
         gaps |= _load(forcing.changes[index], tile.cells, tile.changes[index], tile.filled)
@@ -146,20 +150,21 @@ def load_tile(tile: Tile, forcing: Forcing, growth: Growth, habitat: Habitat) ->
 
 @formula
 def pick(values: Floats, cohort: int, cell: int) -> float:
-    """From an array on (cohort, cell), either of which may have one place for all."""
+    """Return a value from an array on (cohort, cell), in which either axis may have one place for all."""
     return values[min(cohort, values.shape[0] - 1), min(cell, values.shape[1] - 1)]  # type: ignore[no-any-return]
 
 
 @formula
-def noon_uv(uv: Floats, light: Light, date: int, lane: int) -> float:
-    before = uv[0, light.before[date], lane]
-    return before + light.weight[date] * (uv[0, light.after[date], lane] - before)  # type: ignore[no-any-return]
+def noon_uv(uv: Floats, uv_days: Light, date: int, lane: int) -> float:
+    """Return the UV at noon on a date, interpolated between two rows."""
+    before = uv[0, uv_days.before[date], lane]
+    return before + uv_days.weight[date] * (uv[0, uv_days.after[date], lane] - before)  # type: ignore[no-any-return]
 
 
 @loop
 def find_unknown(
     unknown: Floats,
-    dark: Floats,
+    uv_unknown: Floats,
     tile: Tile,
     terms: Terms,
     forcing: Forcing,
@@ -169,17 +174,17 @@ def find_unknown(
     growth: Growth,
     gaps: bool,
 ) -> None:
-    """Make `unknown` NaN in the lanes that lack what growth reads, and `dark` in those that lack light."""
+    """Make `unknown` NaN in the lanes that lack what growth reads, and `uv_unknown` in those that lack UV."""
     reads_uv = reads_daylight = False
     for source in growth.stepper.sources:
         reads_uv, reads_daylight = reads_uv or source == UV, reads_daylight or source == DAY_LENGTH
     for lane in range(LANES):
-        dark[lane] = tile.uv[0, 0, lane] if forcing.uv.step.size else 0.0
-        unknown[lane] = dark[lane] if reads_uv else 0.0
+        uv_unknown[lane] = tile.uv[0, 0, lane] if forcing.uv.step.size else 0.0
+        unknown[lane] = uv_unknown[lane] if reads_uv else 0.0
     for segment in range(life.first, life.stop if gaps else 0):
         older, _ = rows_at(forcing, terms, life, segment)
         for lane in range(LANES):
-            dark[lane] += tile.extinction[0, segment, lane]
+            uv_unknown[lane] += tile.extinction[0, segment, lane]
         if growth.kind == NO_GROWTH:
             continue
         for lane in range(LANES):
@@ -193,5 +198,5 @@ def find_unknown(
     for date in range(life.begin, life.begin + life.days if forcing.daylight.has_gaps else 0):
         for lane in range(LANES):
             daylight = tile.daylight[forcing.daylight.row[date], lane]
-            dark[lane] += daylight
+            uv_unknown[lane] += daylight
             unknown[lane] += daylight if reads_daylight else 0.0

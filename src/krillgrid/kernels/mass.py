@@ -1,4 +1,4 @@
-"""Wet mass from length, without taking a power."""
+"""These loops give wet mass from length, without taking a power."""
 
 from typing import Any
 
@@ -57,7 +57,7 @@ def _four_cubics(typing: Any, table: Any, rows: Any, x: Any, out: Any, lane: Any
 
 @formula
 def weigh(law: Mass, length: Floats, mass: Floats, index: int) -> None:
-    """One step of a track."""
+    """Fill one step of `mass` from the same step of `length`."""
     rows, within = stack.lanes(np.uint64), stack.lanes(np.float64)
     for lane in range(LANES):
         s = law.scale * (length[index, lane] - law.offset)

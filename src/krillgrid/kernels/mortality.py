@@ -1,35 +1,35 @@
-"""Survival, and the mass of those that die, under a hazard that holds for a whole life."""
+"""These loops sum the mass of those that die, under a hazard that holds for a whole life."""
 
 import numpy as np
 
 from krillgrid.arrays import Floats
 from krillgrid.kernels import stack
 from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import LANES, Track
+from krillgrid.kernels.layout import LANES, History
 from krillgrid.kernels.vector_math import exp
 
 # Rows of the array of sums. The first three are hazards a day.
-PREDATION, FISHING, BACKGROUND, BPR, YIELD, DEATH_MASS, _HAZARD = range(7)
+NATURAL, FISHING, BACKGROUND, BPR, YIELD, DEATH_MASS, _HAZARD = range(7)
 SUM_ROWS = 7
 SMALL_HAZARD = 1 / 16
 
 
 @formula
 def small_day_lived(z: float) -> float:
-    """(1 − e^−z)/z, the share of a day that those alive at its start live, for z below `SMALL_HAZARD`."""
+    """Return (1 − e^−z)/z, the share of a day that those alive at its start live, for a small hazard z."""
     z2 = z * z
     high = 1 / 120 - z * (1 / 720) + z2 * (1 / 5040 - z * (1 / 40320))
     return 1 - z * 0.5 + z2 * (1 / 6 - z * (1 / 24) + z2 * high)
 
 
 @loop
-def _sum_by_moult(sums: Floats, track: Track, last: int, days: int, decay: Floats) -> None:
-    """By parts: each change of mass, times all the deaths that come after it.
+def _sum_by_moult(sums: Floats, history: History, last: int, days: int, decay: Floats) -> None:
+    """Sum the mass of the dead by parts: each change of mass, times all the deaths that come after it.
 
     Empty steps then add exactly nothing, so that a cell gets the same bits in any tile. If all lanes have
     one hazard, survival is looked up in `decay`, whose last place says which hazard it was made for.
     """
-    day, mass, hazard = track.day, track.mass, sums[_HAZARD, 0]
+    day, mass, hazard = history.day, history.mass, sums[_HAZARD, 0]
     total, alive, survivors = stack.lanes(np.float64), stack.lanes(np.float64), stack.lanes(np.float64)
     others = 0
     for lane in range(LANES):
@@ -71,18 +71,18 @@ def _sum_by_day(sums: Floats, mass: Floats, days: int) -> None:
 
 
 @loop
-def sum_deaths(sums: Floats, track: Track, last: int, days: int, decay: Floats) -> None:
+def sum_deaths(sums: Floats, history: History, last: int, days: int, decay: Floats) -> None:
     """From the three hazards, fill BPR, YIELD and DEATH_MASS."""
     for lane in range(LANES):
-        sums[_HAZARD, lane] = sums[PREDATION, lane] + sums[BACKGROUND, lane] + sums[FISHING, lane]
-    if track.by_moults:
-        _sum_by_moult(sums, track, last, days, decay)
+        sums[_HAZARD, lane] = sums[NATURAL, lane] + sums[BACKGROUND, lane] + sums[FISHING, lane]
+    if history.by_moults:
+        _sum_by_moult(sums, history, last, days, decay)
     else:
-        _sum_by_day(sums, track.mass, days)
+        _sum_by_day(sums, history.mass, days)
     for lane in range(LANES):
         hazard = sums[_HAZARD, lane]
         mass_days = sums[DEATH_MASS, lane] / hazard if hazard != 0 else 0.0
         sums[BPR, lane], sums[YIELD, lane] = (
-            sums[PREDATION, lane] * mass_days,
+            sums[NATURAL, lane] * mass_days,
             sums[FISHING, lane] * mass_days,
         )

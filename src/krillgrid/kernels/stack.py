@@ -1,4 +1,4 @@
-"""Scratch arrays on the stack.
+"""These functions make scratch arrays on the stack.
 
 The compiler knows their shape, and that they overlap nothing else, so a short loop over them needs no checks
 before it starts. They live until the function that made them returns, and start with any values.
@@ -29,7 +29,7 @@ def _on_stack(kind: Any, shape: tuple[int, ...]) -> Any:
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def rows(typing: Any, count: Any) -> Any:
-    """Floats on (row, lane), for a constant number of rows."""
+    """Return floats on (row, lane), for a constant number of rows."""
     if not isinstance(count, types.IntegerLiteral):
         return None
     kind = types.Array(types.float64, 2, "C")
@@ -38,6 +38,6 @@ def rows(typing: Any, count: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def lanes(typing: Any, dtype: Any) -> Any:
-    """One number of this type for each lane."""
+    """Return one number of this type for each lane."""
     kind = types.Array(dtype.instance_type, 1, "C")
     return kind(dtype), _on_stack(kind, (LANES,))

@@ -1,4 +1,4 @@
-"""exp and log in plain arithmetic, good to 1e-14.
+"""These formulas give exp and log in plain arithmetic, good to 1e-14.
 
 The C library's versions are calls, which stop the compiler from stepping several cells at once.
 """
@@ -23,7 +23,7 @@ _EXPONENT_BIAS = np.uint64(1023)
 
 @formula
 def exp(x: float) -> float:
-    """Saturates beyond ±700. NaN gives NaN."""
+    """Return e^x, with x held within ±700. NaN gives NaN."""
     x = -700.0 if x < -700.0 else x
     x = 700.0 if x > 700.0 else x
     shifted = x * (1 / _LN2) + _ROUNDER
@@ -41,7 +41,7 @@ def exp(x: float) -> float:
 
 @formula
 def log(x: float) -> float:
-    """For finite x > 0 only."""
+    """Return the natural logarithm of a finite x above 0."""
     # x = m · 2^twos with m between √½ and √2; then log m = 2·atanh((m − 1)/(m + 1)).
     bits = np.float64(x).view(np.uint64) + _SHIFT_TO_ROOT_HALF
     twos = np.uint64((bits >> _FRACTION_BITS) | _TWO_52_BITS).view(np.float64) - (2.0**52 + 1023)
@@ -56,7 +56,7 @@ def log(x: float) -> float:
 
 @formula
 def whole_exp(x: float) -> float:
-    """For any x: 0 below −700, and infinite above 700."""
+    """Return e^x for any x, as 0 below −700 and as infinite above 700."""
     value = exp(x)
     value = 0.0 if x < -700.0 else value
     return np.inf if x > 700.0 else value
@@ -64,7 +64,7 @@ def whole_exp(x: float) -> float:
 
 @formula
 def whole_log(x: float) -> float:
-    """For any x."""
+    """Return the natural logarithm of any x."""
     value = log(x)
     value = value if x < np.inf else x
     value = value if x > 0 else -np.inf
@@ -73,7 +73,7 @@ def whole_log(x: float) -> float:
 
 @formula
 def whole_power(x: float, y: float) -> float:
-    """For any x and y, as C has it."""
+    """Return x^y for any x and y, with the special cases of C."""
     size = abs(np.float64(x))
     value = whole_exp(y * whole_log(size))
     half = 0.5 * y

@@ -1,4 +1,4 @@
-"""Krill models: the papers' parameters as frozen, validated objects."""
+"""This package holds the krill models: the papers' parameters as frozen, validated objects."""
 
 from krillgrid.models.growth import (
     BertalanffyGrowth,

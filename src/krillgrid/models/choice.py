@@ -1,4 +1,4 @@
-"""Several models, in any of the forms that ``models=`` takes."""
+"""These functions read several models, in any of the forms that ``models=`` takes."""
 
 from collections.abc import Iterable, Mapping
 
@@ -10,7 +10,7 @@ Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
 
 
 def with_labels(models: Models) -> list[tuple[str, Model]]:
-    """A dict gives the labels. Otherwise they are the models' names."""
+    """Return each model with its label, which is its key in a dict and otherwise its name."""
     if isinstance(models, Mapping):
         pairs = [(str(label), get(each)) for label, each in models.items()]
     else:
@@ -22,7 +22,7 @@ def with_labels(models: Models) -> list[tuple[str, Model]]:
 
 
 def by_label(models: Models | None, model: str | Model | None, default: str) -> dict[str, Model]:
-    """Those of ``models=``, else the one of ``model=``, else the default."""
+    """Return by label the models of ``models=``, or else the one of ``model=``, or else the default."""
     if models is not None and model is not None:
         raise InputError("Give models or model=, not both.")
     pairs = with_labels((model or default) if models is None else models)

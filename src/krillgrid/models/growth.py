@@ -1,4 +1,4 @@
-"""Growth laws. They hold coefficients only; the kernels apply them."""
+"""These classes state the built-in growth laws and hold their coefficients. The kernels apply them."""
 
 from dataclasses import dataclass, field, fields
 from typing import ClassVar
@@ -14,7 +14,7 @@ from krillgrid.models.parameters import Parameters, number
 
 @dataclass(frozen=True, kw_only=True)
 class Quadratic(Parameters):
-    """``a + b·L + c·L² + d·food/(e + food) + f·T + g·T²``.
+    """The response of growth is ``Q = a + b·L + c·L² + d·food/(e + food) + f·T + g·T²``.
 
     The result is in per cent a moult under `MoultGrowth` and in mm a day under `DailyGrowth`.
 
@@ -59,7 +59,7 @@ class Quadratic(Parameters):
         max_length: float,
         max_temperature: float,
     ) -> "Quadratic":
-        """The daily rate that peaks at one length and temperature and falls to zero at the two maxima.
+        """Build the daily rate that peaks at one length and temperature and falls to zero at the two maxima.
 
         Parameters
         ----------
@@ -88,7 +88,7 @@ class Quadratic(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class PowerInterval(Parameters):
-    """Days between moults, ``exp(alpha0 + alpha1·ln(T + 2))``.
+    """The days between moults are ``exp(alpha0 + alpha1·ln(T + 2))``.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ class PowerInterval(Parameters):
 
 @dataclass(frozen=True)
 class Logit(Parameters):
-    """``intercept + per_length·L + per_degree·T + per_degree_squared·T²``.
+    """The logit is ``intercept + per_length·L + per_degree·T + per_degree_squared·T²``.
 
     Parameters
     ----------
@@ -122,7 +122,7 @@ class Logit(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class LogisticInterval(Parameters):
-    """Days between moults, ``trial_days / logistic(logit)``, by stage.
+    """The days between moults are ``trial_days / logistic(logit)``, by stage.
 
     Parameters
     ----------
@@ -149,6 +149,14 @@ class LogisticInterval(Parameters):
 @dataclass(frozen=True, kw_only=True)
 class MoultGrowth(Parameters):
     """Length changes only at moults.
+
+    With Q the ``increment`` and r = 1/``interval`` the moults a day::
+
+        d(t) = r(1) + ... + r(t)                              (M1) progress
+        moult i is on the first day with d(t) + r(t+1)/2 ≥ i  (M2) timing
+        L ← L·(1 + Q/100)                                     (M3) at each moult
+
+    A paused day has r = 0, and a day has at most one moult.
 
     Parameters
     ----------
@@ -180,8 +188,8 @@ class MoultGrowth(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Seasonal(Parameters):
-    """Growth by the day, which is multiplied by ``winter_factor`` in ``winter_months``."""
+class SlowedInWinter(Parameters):
+    """This is a daily law whose growth is multiplied by ``winter_factor`` in ``winter_months``."""
 
     winter_factor: float = field(default=1.0, metadata=number("1", least=0))
     winter_months: tuple[int, ...] = (5, 6, 7, 8, 9)
@@ -194,8 +202,12 @@ class Seasonal(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DailyGrowth(Seasonal):
+class DailyGrowth(SlowedInWinter):
     """Length changes every day.
+
+    With Q the ``rate``, and w the ``winter_factor`` in winter and otherwise 1::
+
+        L ← L + w·Q    (D1)
 
     Parameters
     ----------
@@ -225,15 +237,20 @@ class DailyGrowth(Seasonal):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BertalanffyGrowth(Seasonal):
+class BertalanffyGrowth(SlowedInWinter):
     """Daily von Bertalanffy growth, at a rate that depends on temperature.
+
+    With w the ``winter_factor`` in winter and otherwise 1::
+
+        k = max(k_intercept + k_slope·T, 0)             (B1)
+        L ← L + w·(1 − exp(−k/365))·(asymptote − L)     (B2)
 
     Parameters
     ----------
     asymptote
         L∞, in mm.
     k_intercept, k_slope
-        ``k = max(k_intercept + k_slope·T, 0)`` a year, for T in °C.
+        They give k a year, for T in °C.
     winter_factor, winter_months
         Each day's growth is multiplied by the factor in these months, counted from 1.
 
@@ -251,7 +268,7 @@ class BertalanffyGrowth(Seasonal):
 
 @dataclass(frozen=True, kw_only=True)
 class Curve(Parameters):
-    """Length at age, whatever the forcing."""
+    """This is a law that gives length from age, whatever the forcing."""
 
     inputs: ClassVar[tuple[str, ...]] = ()
     # The age in years at which the curve begins.
@@ -260,22 +277,23 @@ class Curve(Parameters):
     asymptote: float = field(metadata=number("mm", above=0))
 
     def shortfall(self, age: Floats) -> Floats:
-        """The share of the asymptote that is still to be grown at an age in years."""
+        """Return the share of the asymptote that is still to be grown at an age in years."""
         raise NotImplementedError
 
     def length(self, age: Floats) -> Floats:
-        """The length in mm at an age in years."""
+        """Return the length in mm at an age in years."""
         return self.asymptote * (1 - self.shortfall(age))
 
 
 @dataclass(frozen=True, kw_only=True)
 class BertalanffyCurve(Curve):
-    """Subclasses add the seasons."""
+    """This is the curve ``asymptote·(1 − exp(−k·(growing_time(age) − t0)))``. Subclasses add the seasons."""
 
     k: float = field(metadata=number("year-1", above=0))
     t0: float = field(default=0.0, metadata=number("year"))
 
     def growing_time(self, age: Floats) -> Floats:
+        """Return the years of growth that a krill has had at an age."""
         return age
 
     def shortfall(self, age: Floats) -> Floats:
@@ -304,6 +322,7 @@ class OscillatingCurve(BertalanffyCurve):
     phase: float = field(metadata=number("year"))
 
     def growing_time(self, age: Floats) -> Floats:
+        """Return ``age + amplitude/2π · sin 2π(age − phase)``."""
         return age + self.amplitude / (2 * np.pi) * np.sin(2 * np.pi * (age - self.phase))
 
 
@@ -331,6 +350,7 @@ class SeasonCurve(BertalanffyCurve):
             raise InputError(f"season is {self.season:g}; give a share of the year, 1 at most.")
 
     def growing_time(self, age: Floats) -> Floats:
+        """Return the whole years of age, plus the share of this year's season that has passed."""
         years = np.floor(age)
         return np.asarray(years + np.minimum((age - years) / self.season, 1))
 
@@ -340,8 +360,8 @@ _BUILT_IN = (MoultGrowth, DailyGrowth, BertalanffyGrowth, Quadratic, PowerInterv
 
 
 def refuse_unread_fields(part: Parameters) -> None:
-    """The kernel knows the built-in classes by their fields, so one that a subclass adds would do nothing."""
-    for kind in (kind for kind in _BUILT_IN if isinstance(part, kind)):
+    """Refuse a subclass of a built-in law that adds a field, since the kernel would never read it."""
+    if kind := next((kind for kind in _BUILT_IN if isinstance(part, kind)), None):
         known = [each.name for each in fields(kind)]
         if added := [each.name for each in fields(part) if each.name not in known]:
             raise InputError(

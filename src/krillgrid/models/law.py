@@ -1,4 +1,4 @@
-"""Growth laws that are written in plain Python: those of users, and the published energy budgets."""
+"""This module defines growth laws in plain Python, for users and for the published energy budgets."""
 
 import dataclasses
 import inspect
@@ -62,7 +62,7 @@ def equation(function: F) -> F:
 
 @equation
 def exp(x: Any) -> Any:
-    """e to the power of a number or array. In a `Law` it is as fast as ``math.exp``.
+    """Return e to the power of a number or array. In a `Law` it is as fast as ``math.exp``.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def exp(x: Any) -> Any:
 
 @equation
 def log(x: Any) -> Any:
-    """The natural logarithm of a number or array. In a `Law` it is as fast as ``math.log``.
+    """Return the natural logarithm of a number or array. In a `Law` it is as fast as ``math.log``.
 
     Parameters
     ----------
@@ -96,7 +96,7 @@ def log(x: Any) -> Any:
 
 @equation
 def power(x: Any, y: Any) -> Any:
-    """``x`` to the power ``y``, for numbers or arrays. In a `Law` it is as fast as ``**``.
+    """Return ``x`` to the power ``y``, for numbers or arrays. In a `Law` it is as fast as ``**``.
 
     Parameters
     ----------
@@ -175,11 +175,12 @@ class Law(Parameters):
                 self._set(field.name, bool(value))
 
     def describe(self) -> dict[str, Any]:
-        """Every parameter as plain values that JSON can hold, and a digest of the code."""
+        """Return every parameter as plain values that JSON can hold, and a digest of the code."""
         return {**super().describe(), "code": code_of(self).digest}
 
 
 def code_of(law: Law) -> LawCode:
+    """Return a law's functions and names as the kernel takes them, with the digest of its present code."""
     code = LawCode(
         name=type(law).__name__,
         start=type(law).start,
@@ -194,7 +195,7 @@ def code_of(law: Law) -> LawCode:
 
 
 def _fault_in(kind: type[Law]) -> str | None:
-    """What is wrong with a law's declarations, and the cure."""
+    """Return what is wrong with a law's declarations and how to mend it, or None."""
     fields = [field.name for field in dataclasses.fields(kind)]
     for base in kind.__mro__:
         own = vars(base)
@@ -204,12 +205,12 @@ def _fault_in(kind: type[Law]) -> str | None:
         declared += [name for name, value in own.items() if isinstance(value, dataclasses.Field)]
         if declared and "__dataclass_fields__" not in own:
             return "needs @dataclass(frozen=True, kw_only=True) above it, for its parameters to count."
-        for name in (name for name in fields if name in own and name not in declared):
+        if name := next((name for name in fields if name in own and name not in declared), None):
             return (
                 f"sets {name} without a type, which leaves the parameter as it was. Write {name}: float = ..."
             )
-    for name in {*fields} & {*LIMITS, *inspect.get_annotations(Law), "start", "step", "type", "code"}:
-        return f"has a parameter {name!r}, a name that is taken. Rename it, or remove its type."
+    if taken := {*fields} & {*LIMITS, *inspect.get_annotations(Law), "start", "step", "type", "code"}:
+        return f"has a parameter {min(taken)!r}, a name that is taken. Rename it, or remove its type."
     if kind.step is Law.step:
         return "has no step. Give it @staticmethod def step(krill, env, p)."
     for name in ("start", "step"):
@@ -218,7 +219,8 @@ def _fault_in(kind: type[Law]) -> str | None:
             return f"must have {name} as @staticmethod def {name}(krill, env, p), without self."
     if not isinstance(kind.inputs, tuple | list) or len(set(kind.inputs)) < len(kind.inputs):
         return f'has inputs = {kind.inputs!r}. Name each once, in a tuple such as ("temperature",).'
-    for name in (name for name in kind.inputs if name not in INPUTS):
+    if unknown := [name for name in kind.inputs if name not in INPUTS]:
+        name = unknown[0]
         return f"has the unknown input {name!r}. {suggest('food' if name == 'chlorophyll' else name, INPUTS)}"
     if not isinstance(kind.state, Mapping) or not all(map(_is_state, kind.state.items())):
         return (
@@ -229,6 +231,7 @@ def _fault_in(kind: type[Law]) -> str | None:
 
 
 def _is_state(entry: tuple[object, object]) -> bool:
+    """Tell whether an entry of ``state`` has a usable name, with units and a long name."""
     name, texts = entry
     named = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
     described = isinstance(texts, tuple | list) and [type(text) for text in texts] == [str, str]

@@ -1,4 +1,4 @@
-"""Wet mass from total length."""
+"""These laws give wet mass from total length."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -80,7 +80,7 @@ class MassLaw(Parameters):
         return mass
 
     def of_piece(self, piece: PowerLaw, s: Floats) -> Floats:
-        """The mass that one piece gives at a standard length, inside its range or not."""
+        """Return the mass that one piece gives at a standard length, inside its range or not."""
         return piece(s) * np.exp(self.curvature * np.log(s) ** 2) if self.curvature else piece(s)
 
     def _shown(self, name: str) -> str:
@@ -126,7 +126,7 @@ MASS_LAWS = {
 
 
 def mass_law(law: str | MassLaw) -> MassLaw:
-    """A mass law by name.
+    """Return a mass law by name.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Where in the water column krill are, by month and time of day."""
+"""This module says where in the water column krill are, by month and time of day."""
 
 from calendar import month_abbr
 from collections.abc import Iterable, Mapping
@@ -79,6 +79,7 @@ class Migration(Parameters):
         return list(dict.fromkeys([self.first_year, *self.day, *self.night]))
 
     def _shown(self, name: str) -> str:
+        """Describe a table of layers by its runs of months."""
         if name == "tau":
             return super()._shown(name)
         if name == "first_year":
@@ -95,6 +96,7 @@ class Migration(Parameters):
 
 
 def _numbers(value: object) -> Floats:
+    """Return a value as an array of floats, or NaN if it is not numeric."""
     try:
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -102,6 +104,7 @@ def _numbers(value: object) -> Floats:
 
 
 def _layers(name: str, value: object, count: int) -> tuple[Layer, ...]:
+    """Check that a value is one layer or `count` of them, and return `count` layers."""
     depths = _numbers(value)
     if depths.shape in ((2,), (count, 2)) and np.isfinite(depths).all():
         depths = np.broadcast_to(depths, (count, 2))

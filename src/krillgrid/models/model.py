@@ -1,4 +1,4 @@
-"""A model: growth law, mass law, life history and migration in one frozen bundle."""
+"""A model bundles a growth law, a mass law, a life history and a migration."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, get_args
@@ -122,14 +122,16 @@ class Model(Parameters):
 
     @property
     def needs_food(self) -> bool:
+        """Whether the growth law reads food."""
         return "food" in self.growth.inputs
 
     @property
     def needs_temperature(self) -> bool:
+        """Whether the growth law reads temperature."""
         return "temperature" in self.growth.inputs
 
     def derive(self, **changes: Any) -> Self:
-        """A copy with some parameters changed, named ``<name>-derived`` unless ``name`` is given.
+        """Return a copy with some parameters changed, named ``<name>-derived`` unless ``name`` is given.
 
         Another kind of growth law drops what belonged to the old one: its fitted range, its references, and
         the food and life history that a dataset holds for it.
@@ -166,12 +168,12 @@ class Model(Parameters):
 
 
 def _kind_of(law: Parameters) -> list[type]:
-    """Moults that follow length are another kind of law than moults that follow temperature alone."""
+    """Return the classes of a law and its parts, which tell one kind of law from another."""
     return [type(law), *(type(part) for part in vars(law).values() if isinstance(part, Parameters))]
 
 
 def superba(**fields: Any) -> Model:
-    """*Euphausia superba* with the life history, mass and migration of Wiedenmann et al. 2008."""
+    """Build a model of *E. superba* with the life history, mass and migration of Wiedenmann et al. 2008."""
     usual: dict[str, Any] = {
         "species": SUPERBA,
         "mass": "superba",

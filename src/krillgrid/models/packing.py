@@ -1,4 +1,4 @@
-"""A model object as the plain numbers that the kernel reads."""
+"""These functions turn a model object into the plain numbers that the kernel reads."""
 
 import dataclasses
 import functools
@@ -29,16 +29,7 @@ from krillgrid.models.parameters import value_at
 from krillgrid.models.published import siegel1987
 from krillgrid.quantities import LIFE_HISTORY
 
-_QUADRATIC = {
-    "a": at.A,
-    "adult_a": at.ADULT_A,
-    "b": at.B,
-    "c": at.C,
-    "d": at.D,
-    "e": at.E,
-    "f": at.F,
-    "g": at.G,
-}
+_QUADRATIC = dict(zip(("a", "adult_a", "b", "c", "d", "e", "f", "g"), range(at.A, at.G + 1), strict=True))
 _ROWS = {
     **{f"{part}.{name}": row for part in ("increment", "rate") for name, row in _QUADRATIC.items()},
     **{
@@ -60,7 +51,7 @@ _OBSERVED = siegel1987.CURVE.length(np.arange(2 * LIFE_HISTORY["max_age"].highes
 
 
 def rows_of(growth: GrowthLaw) -> dict[str, int]:
-    """The parameters that the kernel reads for each cell, by dotted name, and their rows."""
+    """Return the row of each parameter that the kernel reads for each cell, by its dotted name."""
     if isinstance(growth, Law):
         return {f"growth.{field.name}": row for row, field in enumerate(dataclasses.fields(growth))}
     if isinstance(growth, Curve):
@@ -69,12 +60,13 @@ def rows_of(growth: GrowthLaw) -> dict[str, int]:
 
 
 def _has(part: object, path: str) -> bool:
+    """Tell whether a dotted name leads to a field."""
     head, _, rest = path.partition(".")
     return hasattr(part, head) and (not rest or _has(getattr(part, head), rest))
 
 
 def coefficients(model: Model, varied: Mapping[str, Floats]) -> Floats:
-    """On (row, column), with a column for each of the `varied` values, or just one."""
+    """Return the coefficients on (row, column), with one column or one for each `varied` value."""
     growth = model.growth
     values = {
         row: varied.get(path, value_at(model, tuple(path.split("."))))
@@ -104,7 +96,7 @@ def species(
     ages: Floats,
     days: int,
 ) -> at.Species:
-    """`inputs` is None if nothing grows. A curve is tabulated for `days` from each of the `ages`."""
+    """Pack a model. `inputs` is None if nothing grows. A curve is tabulated for `days` from each age."""
     growth = model.growth
     kind = at.NO_GROWTH if inputs is None else _kind(growth)
     shortfall = np.ones((1, 1))
@@ -123,10 +115,12 @@ def species(
 
 
 def _is_superba(species: str) -> bool:
+    """Tell whether a species' name means Antarctic krill, however its genus is written."""
     return species.lower().split()[-1:] == SUPERBA.split()[-1:]
 
 
 def _kind(growth: GrowthLaw) -> int:
+    """Return the kernel's number for a kind of growth law."""
     if isinstance(growth, MoultGrowth):
         return at.POWER_MOULTS if isinstance(growth.interval, PowerInterval) else at.LOGISTIC_MOULTS
     kinds = {DailyGrowth: at.DAILY_RATE, BertalanffyGrowth: at.BERTALANFFY, Curve: at.CURVE, Law: at.OWN_LAW}
@@ -134,6 +128,7 @@ def _kind(growth: GrowthLaw) -> int:
 
 
 def _stepper(code: LawCode) -> at.Stepper:
+    """Return the addresses and inputs of a `Law`, compiling it if need be."""
     from krillgrid.kernels.law.compiler import entries_of
 
     entries, sources = entries_of(code), np.array([at.SOURCES.index(name) for name in code.inputs], np.int64)
@@ -141,6 +136,7 @@ def _stepper(code: LawCode) -> at.Stepper:
 
 
 def _habitat(migration: Migration, has_depth: bool) -> at.Habitat:
+    """Return the migration as indices of layers, which are all 0 if temperature has no depth."""
     layers = migration.layers
     day_layer, night_layer = (
         np.array([layers.index(layer) if has_depth else 0 for layer in table], dtype=np.int64)
@@ -152,6 +148,7 @@ def _habitat(migration: Migration, has_depth: bool) -> at.Habitat:
 
 @functools.lru_cache(maxsize=16)
 def _mass(law: MassLaw, shortest: float, longest: float) -> at.Mass:
+    """Tabulate a mass law between two lengths, as the cubics that `layout.Mass` describes."""
     scale, dropped = law.length_ratio / law.slope, 52 - at.MASS_BITS
     limits = scale * (np.array([shortest, longest]) - law.offset)
     first, last = limits.view(np.int64) >> dropped
@@ -167,13 +164,11 @@ def _mass(law: MassLaw, shortest: float, longest: float) -> at.Mass:
         table[rows + index] = np.linalg.solve(
             np.vander(nodes, increasing=True), masses.T
         ).T / width ** np.arange(4)
-    unused = [np.inf] * (MOST_PIECES - len(law.pieces))
-    return at.Mass(
-        law.offset, scale, float(limits[0]), float(limits[1]), int(first), (*starts, *unused), table
-    )
+    starts += [np.inf] * (MOST_PIECES - len(law.pieces))
+    return at.Mass(law.offset, scale, float(limits[0]), float(limits[1]), int(first), tuple(starts), table)
 
 
 def _fitted(fitted: FittedRange, inputs: tuple[str, ...]) -> at.Fitted:
-    """A range counts only for what the law reads."""
+    """Return the fitted ranges, with no limits on forcing that the law does not read."""
     ranges = (getattr(fitted, name) if name in ("length", *inputs) else None for name in at.Fitted._fields)
     return at.Fitted._make(limits or (-np.inf, np.inf) for limits in ranges)

@@ -1,4 +1,4 @@
-"""What all parameter bundles share: validation, change by name, and a plain description."""
+"""This module gives every bundle of parameters its validation, change by name, and plain description."""
 
 import dataclasses
 import functools
@@ -14,13 +14,13 @@ _PAGE_WIDTH = 100
 
 
 def number(units: str, *, above: float | None = None, least: float | None = None) -> dict[str, Any]:
-    """Field metadata for a finite number with units and, optionally, a lower limit."""
+    """Return the metadata of a field that is a finite number with units and, optionally, a lower limit."""
     return {"units": units, "above": above, "least": least}
 
 
 @dataclasses.dataclass(frozen=True)
 class Parameters:
-    """A frozen bundle whose numeric fields are checked against their metadata."""
+    """This is a frozen bundle whose numeric fields are checked against their metadata."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -36,9 +36,11 @@ class Parameters:
                 self._set(field.name, checked_number(field.name, value, **limits))
 
     def _set(self, name: str, value: object) -> None:
+        """Set a field of the frozen bundle, during its validation."""
         object.__setattr__(self, name, value)
 
     def _require(self, name: str, *kinds: type) -> None:
+        """Refuse a field that is not of one of these classes."""
         value = getattr(self, name)
         if not isinstance(value, kinds):
             if isinstance(value, type) and issubclass(value, kinds):
@@ -46,7 +48,7 @@ class Parameters:
             raise InputError(f"{name} is {value!r}; give a {' or '.join(kind.__name__ for kind in kinds)}.")
 
     def derive(self, **changes: Any) -> Self:
-        """A copy with some parameters changed.
+        """Return a copy with some parameters changed.
 
         A keyword is the name of a field at any depth. Its value replaces the field, or, if it
         is a dict and the field is itself a bundle, changes fields inside it.
@@ -68,7 +70,7 @@ class Parameters:
         return dataclasses.replace(self, **own)
 
     def describe(self) -> dict[str, Any]:
-        """Every parameter as plain values that JSON can hold.
+        """Return every parameter as plain values that JSON can hold.
 
         Returns
         -------
@@ -88,11 +90,12 @@ class Parameters:
         return "\n".join([type(self).__name__, *lines])
 
     def _shown(self, name: str) -> str:
-        """A field's value, for `print`."""
+        """Return a field's value as `print` shows it."""
         return _text(getattr(self, name))
 
 
 def _paths(bundle: Parameters, parts: Mapping[str, Parameters]) -> Iterator[FieldPath]:
+    """Yield the path of every field at any depth, looking into `parts` in place of the bundle's own."""
     for field in dataclasses.fields(bundle):
         yield (field.name,)
         part = parts.get(field.name, getattr(bundle, field.name))
@@ -101,7 +104,7 @@ def _paths(bundle: Parameters, parts: Mapping[str, Parameters]) -> Iterator[Fiel
 
 
 def locate(bundle: Parameters, name: str, parts: Mapping[str, Parameters] | None = None) -> FieldPath:
-    """The one field that a name means. A dotted name is the end of a path."""
+    """Return the path of the one field that a name means. A dotted name is the end of a path."""
     paths, wanted = list(_paths(bundle, parts or {})), tuple(str(name).split("."))
     found = [wanted] if wanted in paths else [path for path in paths if path[-len(wanted) :] == wanted]
     if not found:
@@ -117,14 +120,17 @@ def locate(bundle: Parameters, name: str, parts: Mapping[str, Parameters] | None
 
 
 def value_at(bundle: Parameters, path: FieldPath) -> Any:
+    """Return the value at the end of a path."""
     return functools.reduce(getattr, path, bundle)
 
 
 def field_at(bundle: Parameters, path: FieldPath) -> dataclasses.Field[Any]:
+    """Return the dataclass field at the end of a path."""
     return next(field for field in dataclasses.fields(value_at(bundle, path[:-1])) if field.name == path[-1])
 
 
 def _rows(bundle: Parameters, indent: str) -> Iterator[tuple[str, str]]:
+    """Yield the indented name and the text of each field, for `print`."""
     indent += "  "
     for field in dataclasses.fields(bundle):
         value, units = getattr(bundle, field.name), field.metadata.get("units", "1")
@@ -137,12 +143,14 @@ def _rows(bundle: Parameters, indent: str) -> Iterator[tuple[str, str]]:
 
 
 def _text(value: object) -> str:
+    """Format a value for `print`."""
     if isinstance(value, tuple):
         return ", ".join(map(_text, value)) or "none"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _plain(value: Any) -> Any:
+    """Return a value in a form that JSON can hold."""
     if isinstance(value, Parameters):
         return value.describe()
     return [_plain(item) for item in value] if isinstance(value, tuple) else value

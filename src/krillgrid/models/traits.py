@@ -1,4 +1,4 @@
-"""A model for a new species, from what is known of its growth."""
+"""This module builds a model for a new species from what is known of its growth."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Parameters of UV damage."""
+"""This module holds the parameters of UV damage."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""What each result variable is."""
+"""These tables give the units and the long name of each result variable."""
 
 from collections.abc import Mapping
 
@@ -21,6 +21,8 @@ DAILY = {
     "uv_damage": ("1", "UV damage"),
     "habitat_temperature": ("degC", "temperature met by krill"),
 }
+# What `growth_rate` asks of a moult model. It is written for day 1 alone.
+_FIRST_DAY = {"moult_growth": ("mm day-1", "increment of a moult over the days between moults")}
 POPULATION = {"biomass": ("mg", "total biomass")}
 
 # The departure, in mm, above which krill are unlike any that have been observed.
@@ -31,5 +33,6 @@ DAY_ATTRS = {"units": "1", "long_name": "day since recruitment"}
 
 
 def attributes(name: str, state: Mapping[str, tuple[str, str]]) -> dict[str, str]:
-    units, long_name = {**TOTALS, **DAILY, **POPULATION, **state}[name]
+    """Return the attributes of a result variable, which may be part of a law's `state`."""
+    units, long_name = {**TOTALS, **DAILY, **_FIRST_DAY, **POPULATION, **state}[name]
     return {"units": units, "long_name": long_name}

@@ -1,4 +1,4 @@
-"""What a plan tells each block of its run."""
+"""This module holds what a plan tells each block of its run."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from krillgrid.models import Model, UVModel
 
 @dataclass(frozen=True)
 class RunSetup:
-    """All that a block knows of its run beside the arrays."""
+    """Hold all that a block knows of its run beside the arrays."""
 
     model: Model
     law: LawCode | None  # as it was when the run was asked for
@@ -27,4 +27,4 @@ class RunSetup:
     ice_threshold: float | None
     selectivity: Floats
     factors: Floats  # (factor, scenario), and then the layer of each factor's field, or −1
-    watched: tuple[int, ...]  # what to warn of, if the run finds it
+    watched: tuple[int, ...]  # the warnings that the run checks for

@@ -1,4 +1,4 @@
-"""The function that ``apply_ufunc`` calls on each block: NumPy arrays in, the kernel, NumPy arrays out."""
+"""This is the function that ``apply_ufunc`` calls on each block, which passes NumPy arrays to the kernel."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,9 @@ from krillgrid.quantities import SERIES
 
 @dataclass(frozen=True)
 class CohortBlock:
-    """Inputs lie on (cohort, scenario, *cells), forcing with (layer, step) after that.
+    """Run the cohorts of one block.
+
+    Inputs lie on (cohort, scenario, *cells), forcing with (layer, step) after that.
 
     With `dates`, which are model days, daily outputs are by date and not by age. For ``biomass``, cohorts
     are summed, so the cohort axis has one place and inputs by cohort have it last instead.
@@ -41,7 +43,7 @@ class CohortBlock:
     __name__ = "cohorts"  # of dask's tasks
 
     def __dask_tokenize__(self) -> object:
-        """A law is known by its code. Its class would be pickled by name, or differently in each process."""
+        """Identify the run for dask. A law counts by its code, since pickles of its class vary."""
         from dask.base import normalize_token
 
         setup = {
@@ -52,6 +54,7 @@ class CohortBlock:
         return repr(normalize_token({**vars(self), "setup": setup}))
 
     def __call__(self, *arrays: NDArray[Any]) -> Floats | tuple[Floats, ...]:
+        """Run one block, and return its outputs in the order of `outputs`."""
         named = {name: self._leading(name, array) for name, array in zip(self.names, arrays, strict=True)}
         years, scenarios = named.pop("cohort").ravel(), self._scenarios(named.pop("scenario").ravel())
         shape = np.broadcast_shapes(*(array.shape[array.ndim - self.cell_axes :] for array in named.values()))
@@ -77,19 +80,19 @@ class CohortBlock:
             run.add(cells, Schedule.of(years, timing, self.setup.whole_tracks), model)
 
         if run_warnings.DAILY_MORTALITY in self.setup.watched:
-            run.found[run_warnings.DAILY_MORTALITY] = run_warnings.looks_daily(
+            run.warnings[run_warnings.DAILY_MORTALITY] = run_warnings.looks_daily(
                 fields.get(BY_AGE, fields["natural_mortality"]).values
             )
-        for what in self.setup.watched:
-            if run.found[what]:
-                warn(run_warnings.found(what, self.setup.model))
+        for warning in self.setup.watched:
+            if run.warnings[warning]:
+                warn(run_warnings.found(warning, self.setup.model))
         if "extrapolated" in run.out and self.setup.model.fitted is None:
             run.out["extrapolated"][:] = np.nan
         results = tuple(_for_apply_ufunc(name, run.out[name], shape) for name in self.outputs)
         return results if len(results) > 1 else results[0]
 
     def _leading(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
-        """An input with the cell axes last, after (layer, step) or after the cohort."""
+        """Return an input with the cell axes last, after (layer, step) or after the cohort."""
         core = 2 if name in self.setup.axes else 1 if "biomass" in self.outputs and name != "scenario" else 0
         array = np.asarray(array)
         array = array.reshape((1,) * (2 + self.cell_axes + core - array.ndim) + array.shape)
@@ -98,6 +101,7 @@ class CohortBlock:
         return np.moveaxis(array[0, 0], range(-core, 0), range(core)) if core else array[:, 0]
 
     def _columns(self, array: NDArray[Any], shape: tuple[int, ...]) -> Columns:
+        """Flatten an input's cell axes, and note which of its columns each cell of the block reads."""
         split = array.ndim - self.cell_axes
         own = array.shape[split:]
         column = np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).flatten()
@@ -123,18 +127,22 @@ class CohortBlock:
         return at_sea
 
     def _scenarios(self, indices: Integers) -> Scenarios:
+        """Return the block's scenarios, grouped so that those with the same growth compute it once."""
         setup = self.setup
         warming, food_change, fishing, sensitivity, uv_change, *layers = setup.factors[:, indices].copy(
             order="C"
         )
-        of_growth = [warming, food_change, uv_change * ("uv" in (setup.inputs or ())), *layers]
+        of_growth = [warming, food_change, *layers]
+        if "uv" in (setup.inputs or ()):
+            of_growth.append(uv_change)
         growth, group = distinct_columns(np.array(of_growth))
         order = np.argsort(group, kind="stable")
         return Scenarios(
             warming=warming,
             food_factor=1 + food_change,
             fishing=fishing / 365,
-            uv_hazard=sensitivity * setup.uv_model.mortality_per_damage * ("extinction" in setup.axes),
+            uv_hazard=sensitivity
+            * (setup.uv_model.mortality_per_damage if "extinction" in setup.axes else 0),
             uv_factor=1 + uv_change,
             layers=np.array(layers, np.int64),
             order=order,
@@ -143,18 +151,18 @@ class CohortBlock:
 
 
 def _groups(table: Columns, at_sea: Flags) -> Iterator[tuple[Floats, Integers]]:
-    """Each distinct column of a table that some cells at sea have, and those cells."""
+    """Yield each distinct column of a table that some cells at sea have, with those cells."""
     distinct, which = distinct_columns(table.values)
     cells = np.flatnonzero(at_sea)
     group = which[table.column[cells]]
     order = np.argsort(group, kind="stable")
-    found, firsts = np.unique(group[order], return_index=True)
-    for index, members in zip(found, np.split(cells[order], firsts[1:]), strict=False):
+    present, firsts = np.unique(group[order], return_index=True)
+    for index, members in zip(present, np.split(cells[order], firsts[1:]), strict=False):
         yield distinct[..., index], members
 
 
 def _for_apply_ufunc(name: str, array: Floats, shape: tuple[int, ...]) -> Floats:
-    """A view with days last. The result's final transpose gives back the order in memory."""
+    """Return a view of an output with days last. The final transpose restores the order in memory."""
     array = array.reshape(*array.shape[:-1], *shape)
     if name in TOTALS:
         return array

@@ -1,4 +1,4 @@
-"""The results of one block, which the kernel fills a group of cells at a time."""
+"""This module calls the kernel, which fills the results of a block a group of cells at a time."""
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from krillgrid.models import Law, Model, packing
 
 
 class BlockResults:
+    """Hold the outputs of one block, and the inputs that all its groups of cells share."""
+
     def __init__(
         self,
         setup: RunSetup,
@@ -38,11 +40,13 @@ class BlockResults:
         varied = [name for name in setup.varied if name in self.coefficient_rows]
         self.varied = {name: fields[name].values[0, fields[name].column] for name in varied}
         self._table: tuple[Model, Floats] | None = None
-        self.column = np.arange(sizes["cell"]) * bool(varied)
-        self.found = ~np.isin(range(len(run_warnings.FINDINGS)), setup.watched)
+        self.column = np.arange(sizes["cell"]) if varied else np.zeros(sizes["cell"], np.int64)
+        # The kernel does not check for a warning whose flag is already set.
+        self.warnings = ~np.isin(range(len(run_warnings.FINDINGS)), setup.watched)
 
         def output(name: str, *leading: int) -> Floats:
-            shape = [sizes[axis] * (name in outputs or bool(leading)) for axis in _axes(name)]
+            """Return an array of NaN for an output, which is empty if the output is not wanted."""
+            shape = [sizes[axis] if name in outputs or leading else 0 for axis in _axes(name)]
             return np.full([*leading, *shape], np.nan)
 
         totals = {name: output(name) for name in Totals._fields}
@@ -53,13 +57,11 @@ class BlockResults:
         self.out = {name: array for name, array in (totals | daily).items() if name in outputs}
         self.out |= dict(zip(states, self.days.state, strict=True))
 
+        self.recruit_length = self._by_cohort("recruit_length", setup.model.min_length)
+        self.recruits = self._by_cohort("recruits", 1)
         by_age = fields.get(BY_AGE, Columns(np.zeros((1, 0, 1)), self.column))
-        self.recruit_length, self.recruits = (
-            self._by_cohort("recruit_length", setup.model.min_length),
-            self._by_cohort("recruits", 1),
-        )
         self.hazards = Hazards(
-            predation=self._by_cohort("natural_mortality", 0) / 365,
+            natural_mortality=self._by_cohort("natural_mortality", 0) / 365,
             background=self._by_cohort("background_mortality", 0) / 365,
             fishing=self._by_cohort("fishing_by_cell", 0) / 365,
             by_age=by_age.values[0] / 365,
@@ -68,17 +70,18 @@ class BlockResults:
         )
 
     def _by_cohort(self, name: str, default: float) -> Floats:
-        """On (cohort, cell), where an axis along which nothing varies has one place."""
+        """Return an input on (cohort, cell), where an axis along which nothing varies has one place."""
         values, column = self.fields.get(name, Columns(np.full((1, 1), default), self.column))
         return plain(values[:, column] if values.shape[1] > 1 else values)
 
     def _coefficients(self, model: Model) -> Floats:
-        """The table has a column for every cell of the block, so groups with the same model share it."""
+        """Return the model's coefficients for every cell of the block, once for each model."""
         if self._table is None or self._table[0] is not model:
             self._table = model, packing.coefficients(model, self.varied)
         return self._table[1]
 
     def add(self, cells: Integers, schedule: Schedule, model: Model) -> None:
+        """Run a group of cells that share a schedule and a model, and write their results."""
         from krillgrid.kernels.driver import run_cohorts
 
         setup = self.setup
@@ -146,12 +149,12 @@ class BlockResults:
             self.scenarios,
             self.totals,
             days,
-            self.found,
+            self.warnings,
         )
 
 
 def _refuse_short_schedule(food: Columns, cells: Integers, first: int, stop: int) -> None:
-    """Food that begins late or ends early was made for another life; that is not a gap.
+    """Refuse a food schedule that begins late or ends early, since it was made for another life.
 
     A season that is empty in every year, such as polar night, may lie at either end.
     """
@@ -171,6 +174,7 @@ def _refuse_short_schedule(food: Columns, cells: Integers, first: int, stop: int
 
 
 def _axes(output: str) -> tuple[str, ...]:
+    """Return the axes of an output as the kernel writes it."""
     if output in TOTALS:
         return ("cohort", "scenario", "cell")
     return ("row", "scenario", "cell") if output == "biomass" else ("cohort", "row", "scenario", "cell")

@@ -1,4 +1,4 @@
-"""A block's forcing as the kernel wants it: its own steps, and the row in which each one is needed."""
+"""This module lays out a block's forcing for the kernel: its steps, and the rows that need them."""
 
 import functools
 from collections.abc import Mapping
@@ -21,20 +21,20 @@ _ROWS = {**SERIES, **CHANGES}
 
 
 class Columns(NamedTuple):
-    """Values on (..., column), and the column of each cell. Broadcasting copies nothing."""
+    """Hold values on (..., column) and the column of each cell, so that broadcasting copies nothing."""
 
     values: Floats
     column: Integers
 
 
 def plain(array: NDArray[Any]) -> Floats:
-    """The one kind of array that the kernel is compiled for."""
+    """Return an array as contiguous float64, the one kind that the kernel is compiled for."""
     return np.require(array, np.float64, ["C", "W", "A"])
 
 
 @dataclass
 class BlockForcing:
-    """What all the runs of one block share."""
+    """Hold the forcing that all the groups of cells in one block share."""
 
     fields: Mapping[str, Columns]
     axes: Mapping[str, TimeAxis]
@@ -45,7 +45,7 @@ class BlockForcing:
 
     @functools.cached_property
     def _month_days(self) -> dict[str, Floats]:
-        """The weights of the monthly means that fill gaps."""
+        """Return the weights of the monthly means that fill gaps."""
         weights = {name: axis.month_days() for name, axis in self.axes.items() if name in SERIES}
         weights |= {name: np.zeros((self.axes[name].start.size, 12)) for name in CHANGES if name in self.axes}
         if self.food_by_age or ("food" in weights and not self.fills_food):
@@ -55,13 +55,14 @@ class BlockForcing:
 
     @functools.cached_property
     def _daylight_by_year(self) -> Daylight:
+        """Return the daylight on each day of the year, for each distinct latitude."""
         latitudes, which = np.unique(self.fields["latitude"].values, return_inverse=True)
         fraction = daylight_fraction(np.arange(1, 366)[:, None], latitudes)
         column = which.ravel()[self.fields["latitude"].column]
         return Daylight(fraction, _NO_ROWS, column, bool(np.isnan(latitudes).any()))
 
     def between(self, begin: int, end: int, edges: Integers, birthdays: Integers, cells: Integers) -> Forcing:
-        """For the model days from `begin` until `end`, cut at the `edges` and these days of each month."""
+        """Return the forcing from day `begin` until `end`, cut at the `edges` and monthly `birthdays`."""
         months = np.arange(int(month_number(begin)), int(month_number(end)) + 1)[:, None]
         cuts = [first_day(months) + np.minimum([0, *birthdays], MONTH_DAYS[months % 12]), edges, [begin, end]]
         for name, axis in self.axes.items():
@@ -76,9 +77,9 @@ class BlockForcing:
         if self.food_by_age:
             ages = np.arange(self.fields["food"].values.shape[1])
             food = food._replace(step=ages, month=ages % 12)
-        uv, light = _UNUSED, Light(_NO_ROWS, _NO_ROWS, np.zeros(0), _NO_ROWS, 0.0)
+        uv, uv_days = _UNUSED, Light(_NO_ROWS, _NO_ROWS, np.zeros(0), _NO_ROWS, 0.0)
         if "uv" in self.axes:
-            row_days, light = uv_rows(self.axes["uv"], days, self.damage_rate)
+            row_days, uv_days = uv_rows(self.axes["uv"], days, self.damage_rate)
             uv = self._series("uv", row_days)
         return Forcing(
             timeline=Timeline(
@@ -90,13 +91,14 @@ class BlockForcing:
             changes=tuple(self._series(name, firsts) for name in CHANGES),
             extinction=self._series("extinction", firsts),
             uv=uv,
-            light=light,
+            uv_days=uv_days,
             daylight=self._daylight(days, cells),
             food_by_age=self.food_by_age,
             ice_threshold=self.ice_threshold,
         )
 
     def _series(self, name: str, days: Integers) -> Series:
+        """Return a variable with one row for each of these model days."""
         if name not in self.axes:
             return _UNUSED
         row, steps = _ROWS[name], self.axes[name].steps_on(days)
@@ -107,6 +109,7 @@ class BlockForcing:
         )
 
     def _daylight(self, days: Integers, cells: Integers) -> Daylight:
+        """Return the daylight that these cells have on these model days."""
         if "latitude" not in self.fields:
             return Daylight(np.zeros((0, 1)), _NO_ROWS, _NO_ROWS, False)
         if "latitude" not in self.axes:

@@ -1,1 +1,1 @@
-"""The compiler and the interpreter of growth laws that are written in plain Python."""
+"""This package compiles or interprets growth laws that are written in plain Python."""

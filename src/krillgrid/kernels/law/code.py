@@ -1,4 +1,4 @@
-"""A law as code, and the digest that tells one version of it from another. This does not import Numba."""
+"""This module holds a law as code, and tells one version of it from another. It does not import Numba."""
 
 import dis
 import functools
@@ -15,12 +15,13 @@ import numpy as np
 
 # The attribute that marks a function as an equation.
 EQUATION = "_krillgrid_equation"
+_LIBRARIES = ("builtins", "math", "numpy", "numba", "scipy", "pandas", "xarray")
 
 Rule = Callable[[Any, Any, Any], None]
 
 
 class LawCode(NamedTuple):
-    """The names are in the order of the rows that hold them."""
+    """Hold a law's functions and names. The names are in the order of the rows that hold them."""
 
     name: str
     start: Rule
@@ -68,7 +69,7 @@ def _words(thing: Any, names: frozenset[str], seen: set[Any]) -> Iterator[str]:
 
 
 def _by_content(thing: object) -> str:
-    """Of any other object, whose repr may hide what it holds. Two laws must never pass for one."""
+    """Describe an object by its pickle, since its repr may hide what it holds."""
     import cloudpickle
 
     try:
@@ -79,7 +80,7 @@ def _by_content(thing: object) -> str:
 
 
 def sets_mass(rule: Rule) -> bool:
-    """Whether it, or a function that it uses, assigns to an attribute ``mass``."""
+    """Tell whether a rule, or a function that it uses, assigns to an attribute ``mass``."""
     reached: set[Any] = set()
     list(_words(rule, frozenset(), reached))
     codes = (thing.__code__ for thing, _ in reached if isinstance(thing, FunctionType))
@@ -100,19 +101,12 @@ def _parts(thing: Any, names: frozenset[str]) -> list[object]:
 
 def _is_library(thing: FunctionType | ModuleType | type) -> bool:
     module = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
-    return str(module).partition(".")[0] in (
-        "builtins",
-        "math",
-        "numpy",
-        "numba",
-        "scipy",
-        "pandas",
-        "xarray",
-    )
+    return str(module).partition(".")[0] in _LIBRARIES
 
 
 @functools.lru_cache(maxsize=256)
 def _globals_in(code: CodeType) -> frozenset[str]:
+    """Return the global names that some code reads, its inner functions included."""
     own = frozenset(each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL")
     return own.union(
         *(_globals_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))

@@ -60,8 +60,8 @@ def _interpreted_entries(law: LawCode) -> Entries:
 def _compiled_entries(law: LawCode) -> Entries:
     if digest_of(law) != law.digest:
         raise InputError(
-            f"The law {law.name}, or something that it uses, is not here what it was when the run was asked "
-            "for. Ask for the run again, and give all workers the same code."
+            f"The law {law.name}, or something that it uses, has changed since this run was set up, or "
+            "differs on this worker. Set the run up again, and give all workers the same code."
         )
     # Numba freezes the constants that an equation reads, and those may have changed.
     _equations.clear()

@@ -1,4 +1,4 @@
-"""A law run as plain Python on the driver's rows, and what to tell the user when one fails."""
+"""This module runs a law as plain Python on the driver's rows, and explains why a law failed."""
 
 import ctypes
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(ctypes.c_double))
 
 
 class _Record:
-    """Like a compiled record, it has the declared fields and takes no others."""
+    """This stands for a compiled record: it has the declared fields and takes no others."""
 
     def __init__(self, names: tuple[str, ...], values: Iterator[float]) -> None:
         vars(self).update(zip(names, values, strict=False))
@@ -32,15 +32,18 @@ class _Record:
 
 
 def row_count(law: LawCode) -> int:
+    """Return the number of rows that a law works on."""
     return LENGTH + len(law.state) + len(law.inputs) + len(law.parameters)
 
 
 def _records(law: LawCode, rows: Floats, lane: int) -> list[_Record]:
+    """Return the ``krill``, ``env`` and ``p`` of one lane."""
     values = iter(rows[LENGTH:, lane].tolist())
     return [_Record(names, values) for names in (law.state, law.inputs, law.parameters)]
 
 
 def _apply(law: LawCode, rule: Rule, rows: Floats, lane: int) -> None:
+    """Apply a rule to one lane, in place."""
     krill, env, p = _records(law, rows, lane)
     if rule(krill, env, p) is not None:  # type: ignore[func-returns-value]
         raise TypeError("it returns a value, which would be lost; set krill.length and the state instead")
@@ -48,7 +51,7 @@ def _apply(law: LawCode, rule: Rule, rows: Floats, lane: int) -> None:
 
 
 def interpreted(law: LawCode, rule: Rule) -> Any:
-    """A C function that the driver can call."""
+    """Wrap a rule as a C function that the driver can call."""
 
     def advance(pointer: Any) -> int:
         rows = np.ctypeslib.as_array(pointer, (row_count(law), LANES))
@@ -64,24 +67,25 @@ def interpreted(law: LawCode, rule: Rule) -> Any:
 
 
 def failure(law: LawCode, rows: Floats, before: Floats, day: int) -> InputError:
-    """Why the law stopped on a day (from 1), or with 0 in its start, given the lengths `before` that."""
+    """Explain why a law stopped on a day (from 1, or 0 for its start), given the lengths `before` it."""
     rule, when = (law.step, f"on day {day}") if day else (law.start, "in its start")
     state, lanes = rows[LENGTH : LENGTH + len(law.state)], np.flatnonzero(rows[ACTIVE])
     wrong = ~np.isfinite(state)
     wrong[: MASS + 1 - LENGTH] |= state[: MASS + 1 - LENGTH] < 0
 
-    def told(what: str, lane: int, cure: str) -> InputError:
+    def explained(what: str, lane: int, cure: str) -> InputError:
         env = _records(law, rows, lane)[1]
         given = f"length = {before[lane]:.6g}" + (f", {env}" if law.inputs else "")
         if np.isnan(list(vars(env).values())).any():
             cure = "Its start is called even on a paused day, when food is missing. Let it do without food."
         return InputError(f"The law {law.name} {what} {when}, from {given}. {cure}")
 
-    for lane in lanes[wrong[:, lanes].any(axis=0)].tolist():
-        found = [f"{name} = {value:.6g}" for name, value in zip(law.state, state[:, lane], strict=True)]
+    if wrong[:, lanes].any():
+        lane = int(lanes[wrong[:, lanes].any(axis=0)][0])
+        values = [f"{name} = {value:.6g}" for name, value in zip(law.state, state[:, lane], strict=True)]
         kind = "NaN" if np.isnan(state[:, lane]).any() else "a negative or infinite value"
-        return told(
-            f"gave {kind} ({', '.join(np.array(found)[wrong[:, lane]])})",
+        return explained(
+            f"gave {kind} ({', '.join(np.array(values)[wrong[:, lane]])})",
             lane,
             "Keep its state within bounds, as with max(length, p.min_length). To follow it step by step, set "
             "compiled = False in the class.",
@@ -90,7 +94,7 @@ def failure(law: LawCode, rows: Floats, before: Floats, day: int) -> InputError:
         try:
             _apply(law, rule, rows.copy(), lane)
         except Exception as error:
-            result = told(f"raised {error!r}", lane, f"Mend its {rule.__name__}.")
+            result = explained(f"raised {error!r}", lane, f"Mend its {rule.__name__}.")
             result.__cause__ = error
             return result
     return InputError(f"The law {law.name} raised an error, or was interrupted, {when}.")

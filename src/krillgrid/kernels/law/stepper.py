@@ -1,4 +1,4 @@
-"""Taking a tile of cells through one life under a `Law`.
+"""These loops take a tile of cells through one life under a `Law`.
 
 The law is called by its address, so the driver is compiled and cached once, whatever the law.
 """
@@ -22,11 +22,11 @@ from krillgrid.kernels.layout import (
     MASS,
     Forcing,
     Growth,
+    History,
     Life,
     Mass,
     Terms,
     Tile,
-    Track,
 )
 from krillgrid.kernels.loading import noon_uv
 from krillgrid.kernels.mass import weigh
@@ -44,6 +44,7 @@ def _call(typing: Any, address: Any, rows: Any) -> Any:
 
 @formula
 def _is_sound(rows: Floats, states: int) -> bool:
+    """Tell whether every active lane has a finite state, and no negative length or mass."""
     wrong = 0
     for row in range(LENGTH, LENGTH + states):
         lowest = 0.0 if row <= MASS else -np.inf
@@ -57,6 +58,7 @@ def _is_sound(rows: Floats, states: int) -> bool:
 def _load_segment(
     rows: Floats, tile: Tile, terms: Terms, growth: Growth, older: int, segment: int, food: int
 ) -> None:
+    """Copy in the law's inputs that hold for a whole segment."""
     for index in range(growth.stepper.sources.size):
         source, row = growth.stepper.sources[index], LENGTH + growth.stepper.states + index
         if source == at.TEMPERATURE:
@@ -74,6 +76,7 @@ def _load_segment(
 def _load_day(
     rows: Floats, tile: Tile, forcing: Forcing, growth: Growth, life: Life, today: int, uv_factor: float
 ) -> None:
+    """Copy in the law's inputs that change every day."""
     date = life.begin + today
     for index in range(growth.stepper.sources.size):
         source, row = growth.stepper.sources[index], LENGTH + growth.stepper.states + index
@@ -83,7 +86,7 @@ def _load_day(
                 rows[row, lane] = tile.daylight[own, lane]
         elif source == at.UV:
             for lane in range(LANES):
-                rows[row, lane] = uv_factor * noon_uv(tile.uv, forcing.light, date, lane)
+                rows[row, lane] = uv_factor * noon_uv(tile.uv, forcing.uv_days, date, lane)
         elif source == at.DAY_OF_YEAR or source == at.AGE:
             day_of_year = (date + forcing.timeline.first_day_of_year) % 365 + 1.0
             value = life.age + today / 365 if source == at.AGE else day_of_year
@@ -92,31 +95,25 @@ def _load_day(
 
 
 @loop
-def _record(
-    track: Track,
-    rows: Floats,
-    growth: Growth,
-    mass: Mass,
-    index: int,
-    own_mass: bool,
-) -> None:
+def _record(history: History, rows: Floats, growth: Growth, mass: Mass, index: int, own_mass: bool) -> None:
+    """Hold length within its limits, find the mass, and copy the state to one step of the history."""
     for lane in range(LANES):
-        track.length[index, lane] = rows[LENGTH, lane] = within_limits(growth, rows[LENGTH, lane])
+        history.length[index, lane] = rows[LENGTH, lane] = within_limits(growth, rows[LENGTH, lane])
     if own_mass:
         for lane in range(LANES):
-            track.mass[index, lane] = rows[MASS, lane]
+            history.mass[index, lane] = rows[MASS, lane]
     else:
-        weigh(mass, track.length, track.mass, index)
+        weigh(mass, history.length, history.mass, index)
         for lane in range(LANES):
-            rows[MASS, lane] = track.mass[index, lane]
-    for variable in range(track.state.shape[0]):
+            rows[MASS, lane] = history.mass[index, lane]
+    for variable in range(history.state.shape[0]):
         for lane in range(LANES):
-            track.state[variable, index, lane] = rows[MASS + 1 + variable, lane]
+            history.state[variable, index, lane] = rows[MASS + 1 + variable, lane]
 
 
 @loop
 def trace(
-    track: Track,
+    history: History,
     rows: Floats,
     known: Flags,
     tile: Tile,
@@ -126,22 +123,22 @@ def trace(
     mass: Mass,
     life: Life,
     uv_factor: float,
-    found: Flags,
+    warnings: Flags,
 ) -> int:
-    """Fill the track from the recruits' lengths in its first step, and return the days that went well.
+    """Fill the history from the recruits' lengths in its first step, and return the days that went well.
 
     That is fewer than the life has if the law failed, and −1 if its start did. `rows` then shows how.
     """
     law = growth.stepper
     parameters = LENGTH + law.states + law.sources.size
     for lane in range(LANES):
-        rows[ACTIVE, lane], rows[LENGTH, lane] = known[lane], track.length[0, lane]
+        rows[ACTIVE, lane], rows[LENGTH, lane] = known[lane], history.length[0, lane]
         for row in range(MASS, LENGTH + law.states):
             rows[row, lane] = 0.0
         for row in range(tile.coefficients.shape[0]):
             rows[parameters + row, lane] = tile.coefficients[row, lane]
     # Plain 0 and False would each have Numba compile this again.
-    _record(track, rows, growth, mass, np.int64(0), np.bool_(False))  # type: ignore[arg-type]
+    _record(history, rows, growth, mass, np.int64(0), np.bool_(False))  # type: ignore[arg-type]
 
     for segment in range(life.first, life.stop):
         older, food = rows_at(forcing, terms, life, segment)
@@ -152,17 +149,17 @@ def trace(
             if today == 0:
                 if not (_call(law.start, rows) and _is_sound(rows, law.states)):
                     return -1
-                _record(track, rows, growth, mass, today, law.gives_mass)
+                _record(history, rows, growth, mass, today, law.gives_mass)
             if today == begin:
                 for lane in range(LANES):
                     paused = np.isnan(terms.of_food[food, lane] + tile.held[segment, lane])
                     rows[ACTIVE, lane] = known[lane] & (not paused)
             if not (_call(law.step, rows) and _is_sound(rows, law.states)):
                 return today
-            if law.gives_mass and not found[at.OUTGROWN]:
+            if law.gives_mass and not warnings[at.OUTGROWN]:
                 outgrown = 0
                 for lane in range(LANES):
                     outgrown += rows[LENGTH, lane] > 1.1 * growth.max_length
-                found[at.OUTGROWN] = outgrown > 0
-            _record(track, rows, growth, mass, today + 1, law.gives_mass)
+                warnings[at.OUTGROWN] = outgrown > 0
+            _record(history, rows, growth, mass, today + 1, law.gives_mass)
     return life.days

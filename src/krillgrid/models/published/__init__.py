@@ -1,4 +1,4 @@
-"""The published models, by name.
+"""This package holds the published models, by name.
 
 Every module here is one paper. It has a tuple ``MODELS``, and may have ``STAGED``, which maps a model's name
 to a function from an adult stage to the changes that give that stage.
@@ -21,7 +21,7 @@ _STAGED = {name: changes for paper in _PAPERS for name, changes in getattr(paper
 
 
 def names() -> list[str]:
-    """The names that ``model=`` takes.
+    """List the names that ``model=`` takes.
 
     Returns
     -------
@@ -32,7 +32,7 @@ def names() -> list[str]:
 
 
 def get(model: str | Model, *, stage: str | None = None) -> Model:
-    """A published model.
+    """Return a published model.
 
     Parameters
     ----------

@@ -13,12 +13,14 @@ STAGES = {"male": (1.13, -0.193), "immature_female": (0.99, -0.192), "mature_fem
 
 
 def increment_by_stage(stage: str) -> dict[str, Quadratic]:
+    """Return the change that gives a moult model the increments of juveniles and of one adult stage."""
     adult_a = STAGES[stage][0]
     law = Quadratic(a=2.52, adult_a=adult_a, b=-0.184, c=0.00107, d=17.24, e=0.323, f=0.845, g=-0.548)
     return {"increment": law}
 
 
 def rate_by_stage(stage: str) -> dict[str, Quadratic]:
+    """Return the change that gives a daily model the rates of juveniles and of one adult stage."""
     adult_a = STAGES[stage][1]
     law = Quadratic(a=-0.158, adult_a=adult_a, b=0.00674, c=-0.000101, d=0.377, e=0.321, f=0.013, g=-0.0115)
     return {"rate": law}

@@ -12,7 +12,7 @@ REFERENCE = "Hofmann & Lascara 2000, Mar Ecol Prog Ser 194:219-231"
 
 @equation
 def carbon_of(length: float) -> float:
-    """Tables 2 and 3. The three laws of wet mass change where they cross, so that they have an inverse."""
+    """Return carbon from length (Tables 2 and 3). The mass laws meet, so that it has an inverse."""
     x = math.log(length)
     wet = max(math.log(0.0470) + 2.121 * x, math.log(0.0072) + 3.021 * x, math.log(0.0016) + 3.423 * x)
     return 0.366 * math.exp(1.037 * (math.log(0.216) + wet))
@@ -20,6 +20,7 @@ def carbon_of(length: float) -> float:
 
 @equation
 def length_of(carbon: float) -> float:
+    """Return length from carbon, as the inverse of `carbon_of`."""
     wet = math.log(carbon / 0.366) / 1.037 - math.log(0.216)
     larva, adult = (wet - math.log(0.0470)) / 2.121, (wet - math.log(0.0016)) / 3.423
     return math.exp(min(larva, (wet - math.log(0.0072)) / 3.021, adult))
@@ -27,7 +28,7 @@ def length_of(carbon: float) -> float:
 
 @equation
 def bridged(dry: float, a0: float, b0: float, d0: float, a1: float, b1: float, d1: float) -> Any:
-    """a0·dry^b0 up to d0, a1·dry^b1 from d1, and between, the cubic that meets both in value and slope."""
+    """Return a0·dry^b0 up to d0, a1·dry^b1 from d1, and between them the cubic that joins both smoothly."""
     h, x = d1 - d0, (dry - d0) / (d1 - d0)
     low = a0 * d0**b0 * (1 - x) ** 2 * (1 + 2 * x + x * h * b0 / d0)
     high = a1 * d1**b1 * x**2 * (3 - 2 * x - (1 - x) * h * b1 / d1)
@@ -37,13 +38,14 @@ def bridged(dry: float, a0: float, b0: float, d0: float, a1: float, b1: float, d
 
 @equation
 def plant_carbon(env: Any, p: Any) -> Any:
+    """Return the plankton and ice algae on offer, in mg C m⁻³."""
     from_ice = p.ice_algae_share * env.ice_algae
     return p.carbon_per_chlorophyll * (max(env.food, from_ice) if p.richer_source else env.food + from_ice)
 
 
 @equation
 def net_gain(krill: Any, food: float, day_of_year: float, pace: float, p: Any) -> Any:
-    """Eqs. 2–5: carbon a day, from food in mg C m⁻³, with assimilation and respiration times `pace`."""
+    """Return the carbon gained a day (Eqs. 2–5) on food in mg C m⁻³. `pace` scales gains and losses."""
     dry = (krill.carbon / 0.366) ** (1 / 1.037)
     cleared = bridged(dry, 0.00085, 0.825, 26.0, 0.00343, 0.514, 84.0)  # m³ a day
     oxygen = bridged(dry, 0.686, 1.031, 1.5, 0.847, 0.85, 6.3)  # µl an hour
@@ -58,6 +60,7 @@ def net_gain(krill: Any, food: float, day_of_year: float, pace: float, p: Any) -
 
 @equation
 def add_carbon(krill: Any, gain: float, p: Any) -> None:
+    """Add a day's gain to the krill, within the limits on length and on its daily growth."""
     carbon = max(krill.carbon + gain, 1e-9)
     length = length_of(carbon)
     krill.length = max(min(length, krill.length + p.max_rate, p.max_length), p.min_length)

@@ -14,12 +14,13 @@ LARVA = 11.0  # mm, up to which nothing is stored
 
 @equation
 def structure_of(length: float) -> float:
+    """Return the dry mass of a body of this length."""
     return DENSITY * (SHAPE * length) ** 3
 
 
 @equation
 def spend_a_day(krill: Any, env: Any, light: float, p: Any) -> None:
-    """Table 1: share a day's income between maintenance, the body and the buffer."""
+    """Share a day's income between maintenance, the body and the buffer (Table 1)."""
     size = SHAPE * krill.length
     activity = light * math.exp(p.arrhenius * (1 / 273.15 - 1 / (env.temperature + 273.15)))
     level = env.food / (env.food + p.half_saturation) if p.half_saturation > 0 else 1.0

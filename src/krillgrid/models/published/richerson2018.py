@@ -11,6 +11,7 @@ _REFERENCE = "Richerson et al. 2018, Mar Ecol Prog Ser 588:59"
 
 
 def _macrura(name: str, growth: Any, max_length: float = 40) -> Model:
+    """Build a model of *Thysanoessa macrura* with the paper's life history."""
     return Model(
         name=f"richerson2018-macrura-{name}",
         species="Thysanoessa macrura",
@@ -29,6 +30,7 @@ def _macrura(name: str, growth: Any, max_length: float = 40) -> Model:
 
 
 def _daily(a: float, f: float, g: float) -> DailyGrowth:
+    """Return one of the paper's two daily laws for *T. macrura*, which share their terms of length."""
     return DailyGrowth(rate=Quadratic(a=a, b=0.00225, c=-0.000125, f=f, g=g), winter_factor=0.1)
 
 

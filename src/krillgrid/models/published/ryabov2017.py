@@ -15,6 +15,7 @@ A, B, C = 0.0058, 1.805, 0.238
 
 @equation
 def dry_mass_of(length: float) -> Any:
+    """Return the dry mass in mg at a length."""
     return A * length ** (B + C * math.log(length))
 
 

@@ -13,6 +13,7 @@ _ADULT = {
 
 
 def _growth(stage: str) -> MoultGrowth:
+    """Return the law for juveniles and one adult stage."""
     return MoultGrowth(
         increment=atkinson2006.increment_by_stage(stage)["increment"],
         interval=LogisticInterval(juvenile=_JUVENILE, adult=_ADULT[stage]),
