@@ -4,8 +4,15 @@ python benchmarks/speed.py [--cells 10000]
 """
 
 import argparse
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -16,6 +23,27 @@ import krillgrid as kg
 MONTH_DAYS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 MONTH_OF_DAY = np.repeat(np.arange(72), MONTH_DAYS * 6)
 DAILY_M = 0.0025
+FIRST_RESULT = """
+import time, xarray as xr, krillgrid as kg
+start = time.process_time()
+xr.Dataset({"temperature": 0.5}).krill.bpr(food=0.5)
+print(time.process_time() - start)
+"""
+
+
+def processor() -> str:
+    """Return the processor's name and its widest vector instructions, on which the ratios depend."""
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = re.search(r"model name\s*: (.*)", info)
+    widest = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
+    return f"{name[1] if name else platform.processor()} ({widest}), {os.cpu_count()} cores"
+
+
+def first_results() -> list[float]:
+    """Return the processor seconds of the first bpr() in a process with an empty cache, and in the next."""
+    with tempfile.TemporaryDirectory() as cache:
+        command, environment = [sys.executable, "-c", FIRST_RESULT], {**os.environ, "NUMBA_CACHE_DIR": cache}
+        return [float(subprocess.check_output(command, env=environment)) for _ in range(2)]
 
 
 def forcing(cells: int, years: int = 35) -> xr.Dataset:
@@ -92,7 +120,8 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=10_000)
     ds = forcing(parser.parse_args().cells)
     warnings.simplefilter("ignore", kg.KrillgridWarning)
-    ds.isel(cell=[0]).krill.bpr()
+    print(processor())
+    print("first result: {:.1f} s with compiling, {:.1f} s from the cache".format(*first_results()))
 
     def microseconds(**options):
         seconds, result = timed(lambda: ds.krill.bpr(**options))
@@ -108,11 +137,19 @@ def main() -> None:
         print(f"{model:26}{ours:7.2f}   NumPy daily loop {theirs:6.1f}   {theirs / ours:4.0f} times")
     for model in (
         "tarling2006",
+        "seasonal-fitted",
         "richerson2018-superba",
         "richerson2018-macrura-2",
         "richerson2018-macrura-vb",
     ):
         print(f"{model:26}{microseconds(model=model)[0]:7.2f}")
+    seasons = {
+        name: xr.DataArray(np.linspace(1, 5, ds.sizes["cell"]), dims="cell")
+        for name in ("sharpness", "peak_day")
+    }
+    print(
+        f"{'seasonal, varied by cell':26}{microseconds(model='seasonal-fitted', parameters=seasons)[0]:7.2f}"
+    )
     fished = kg.scenarios(fishing_mortality=np.arange(10) / 10)
     print(f"{'with 10 values of F':26}{microseconds(scenarios=fished)[0]:7.2f}")
     plain, lit = microseconds()[0], microseconds(scenarios=kg.scenarios(uv_sensitivity=0.001))[0]

@@ -170,3 +170,31 @@ def by_day(monthly):
 def between_fifteenths(monthly):
     lengths = np.tile(MONTH_DAYS, len(monthly) // 12)
     return np.interp(np.arange(lengths.sum()), np.cumsum(lengths) - lengths + 14, monthly)
+
+
+def seasonal_lengths(
+    length, days_of_year, temperature, food, *, pace, asymptote, food_gain, sharpness, peak_day, thermal
+):
+    """Length on each day and after the last, under the seasonal law. A day without food is paused."""
+    result = [length]
+    for day, t, c in zip(days_of_year, temperature, food, strict=True):
+        if not math.isnan(c):
+            season = math.exp(sharpness * (math.cos(2 * math.pi * (day - peak_day) / 365) - 1))
+            gap = asymptote + food_gain * (c / (0.33 + c) - 0.6) - length
+            length = min(max(length + season * (pace * gap + thermal * (0.0078 * t - 0.0101 * t * t)), 2), 60)
+        result.append(length)
+    return np.array(result)
+
+
+def failed_screens(length, temperature, age, limits, warmest, superba):
+    """The tests of `plausible` that a life fails, from its length on each day and after the last."""
+    days = len(length) - 1
+    birthdays = [day for day in range(0, days, 365) if superba and age + day // 365 > 0]
+    squares = [(length[day] - curve("siegel1987", age + day // 365)) ** 2 for day in birthdays]
+    inside = [limits[0] + 1e-7 < x < limits[1] - 1e-7 for x in length]
+    fails = {
+        "departure": bool(squares) and math.sqrt(sum(squares) / len(squares)) > 10,
+        "limit": days < 365 and inside[0] and not all(inside),
+        "warm": 10 * sum(t > warmest for t in temperature) > days,
+    }
+    return {name for name, failed in fails.items() if failed}

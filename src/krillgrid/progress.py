@@ -1,6 +1,7 @@
 """This module shows progress, with one kind of bar that by default appears after three seconds."""
 
 import importlib
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,20 @@ from typing import Any
 import xarray as xr
 
 _SECONDS_BEFORE_PROGRESS = 3.0
+
+
+def notify(message: str) -> None:
+    """Say why the user is waiting. This is no warning, since nothing is wrong with the result.
+
+    It goes to the logger ``krillgrid`` if that shows INFO or has a level of its own, and otherwise to stderr.
+    """
+    from tqdm import tqdm
+
+    logger = logging.getLogger("krillgrid")
+    if logger.level > logging.INFO or (logger.isEnabledFor(logging.INFO) and logger.hasHandlers()):
+        logger.info(message)
+    elif sys.stderr is not None:
+        tqdm.write(f"krillgrid: {message}", file=sys.stderr)
 
 
 def counted(items: Any, what: str, progress: bool | None, total: int | None = None, **more: Any) -> Any:

@@ -120,3 +120,13 @@ def test_sites_take_their_own_dates():
 def test_bad_input(keywords, message):
     with pytest.raises(kg.InputError, match=message):
         growth_rate(xr.Dataset({"temperature": 0.5, "chlorophyll": 1.0}), **keywords)
+
+
+def test_growth_potential_takes_its_cohorts_life_from_parameters_too():
+    ocean = xr.Dataset({"temperature": 0.5, "chlorophyll": 1.0})
+    assert growth_potential(ocean, parameters={"recruit_age": 3}).item() == pytest.approx(3.7056, abs=5e-5)
+    for life in ({"start_month": 3}, {"max_age": 3}):
+        xr.testing.assert_equal(
+            growth_potential(ocean, model="richerson2018-superba", parameters=life),
+            growth_potential(ocean, model="richerson2018-superba", **life),
+        )

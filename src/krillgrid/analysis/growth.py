@@ -18,7 +18,7 @@ from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError, silenced, warn
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.model_calendar import TimeAxis, date_text, first_day, model_days
-from krillgrid.models import Model, MoultGrowth, get
+from krillgrid.models import Model, MoultGrowth, SeasonalGrowth, get
 from krillgrid.models.growth import Curve, SlowedInWinter
 
 DEFAULT_MODEL = "atkinson2006"
@@ -60,13 +60,14 @@ def growth_potential(ds: xr.Dataset, *, length: Lengths = 40, **options: Unpack[
     3.7056
     """
     options = _with_length(options, length)
+    # A default gives way to the user's value, whether that came as a keyword or in `parameters`.
+    settled = model_parameters.settle(get(options["model"]), options)[1]
+    given = {name for name, value in settled.items() if value is not None}
     usual: dict[str, Any] = {"recruit_age": _ADULT_AGE}
     if not all(name in ds.variables for name in TRACK):
-        usual |= {"start": "12-01"} if options.get("start_month") is None else {}
-        usual |= {"days": 90} if options.get("max_age") is None else {}
-    plan = make_plan(
-        ds, changed(options, **{k: v for k, v in usual.items() if options.get(k) is None}), uv=False
-    )
+        usual |= {"start": "12-01"} if "start_month" not in given else {}
+        usual |= {"days": 90} if "max_age" not in given else {}
+    plan = make_plan(ds, changed(options, **{k: v for k, v in usual.items() if k not in given}), uv=False)
     final = run(plan, ["final_length"])["final_length"]
     index = (final / plan.fields["recruit_length"].variable) ** DRY_MASS_EXPONENT
     return described(index, "1", "growth potential").assign_attrs(plan.attrs).rename("growth_potential")
@@ -214,7 +215,7 @@ def _is_seasonal(model: Model, inputs: Inputs) -> bool:
     growth = model.growth
     return bool(
         {"day_of_year", "day_length"} & set(growth.inputs)
-        or isinstance(growth, Curve)
+        or isinstance(growth, Curve | SeasonalGrowth)
         or (isinstance(growth, SlowedInWinter) and growth.winter_factor != 1)
         or any("depth" in field.dims for field in inputs.fields.values())
     )

@@ -1,15 +1,14 @@
 """These loops follow a life day by day, for daily outputs or a hazard that changes with UV, age or length."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krillgrid.arrays import Flags, Floats, Integers
+from krillgrid.arrays import Floats
 from krillgrid.kernels import stack
 from krillgrid.kernels.ages import days_of, months_old, rows_at
-from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import LANES, Days, Forcing, Habitat, Hazards, History, Life, Terms, Tile
+from krillgrid.kernels.compile import formula, loop, part
+from krillgrid.kernels.layout import LANES, Forcing, History, Life, Moults, Run, Workspace
 from krillgrid.kernels.loading import pick
 from krillgrid.kernels.mortality import (
     BACKGROUND,
@@ -31,25 +30,10 @@ _ROWS = 14
 _HIGHEST_UV = UV.highest
 
 
-class Moults(NamedTuple):
-    """Link the moults of each day in a list. A moult is step · LANES + lane, and 0 ends a list."""
-
-    first: NDArray[np.uint32]  # (day + 1)
-    next: NDArray[np.uint32]  # (moult)
-
-
-class Case(NamedTuple):
-    """Name one cohort in one scenario."""
-
-    life: Life
-    scenario: int
-    uv_hazard: float
-    uv_factor: float
-    writes: bool
-
-
-@loop
-def list_by_day(moults: Moults, history: History, last: int, days: int) -> None:
+@part
+def list_moults_by_day(run: Run, life: Life, last: int) -> None:
+    """Link the moults of a history into a list for each day."""
+    moults, history, days = run.work.moults, run.work.history, life.days
     for today in range(days + 1):
         moults.first[today] = 0
     for index in range(last, 0, -1):
@@ -128,75 +112,56 @@ def _add_damage(now: Floats, lane: int, before: float, after: float, weight: flo
 
 
 @formula
-def _put(
-    out: Floats, case: Case, row: int, values: Floats, which: int, cells: Integers, wanted: Flags
-) -> None:
-    """Copy one row of values to a daily output, if that output is wanted."""
+def _put(out: Floats, work: Workspace, place: tuple[int, int, int], values: Floats) -> None:
+    """Copy a value for each lane to a (cohort, row, scenario) of a daily output, if that output is wanted."""
     if out.size:
+        cohort, row, scenario = place
         for lane in range(LANES):
-            if wanted[lane]:
-                out[case.life.cohort, row, case.scenario, np.uint64(cells[lane])] = values[which, lane]
+            if work.wanted[lane]:
+                out[cohort, row, scenario, np.uint64(work.tile.cells[lane])] = values[lane]
 
 
 @loop
-def _write(
-    out: Days,
-    case: Case,
-    row: int,
-    today: int,
-    now: Floats,
-    state: Floats,
-    temperature: Floats,
-    segment: int,
-    recruits: Floats,
-    cells: Integers,
-    wanted: Flags,
-) -> None:
+def _write(run: Run, life: Life, scenario: int, row: int, today: int, segment: int, now: Floats) -> None:
     """Write one day of every daily output that is wanted."""
-    _put(out.length, case, row, now, _LENGTH, cells, wanted)
-    _put(out.mass, case, row, now, _MASS, cells, wanted)
-    _put(out.survival, case, row, now, _ALIVE, cells, wanted)
-    _put(out.habitat_temperature, case, row, temperature, segment, cells, wanted)
+    out, work, place = run.days, run.work, (life.cohort, row, scenario)
+    older, _ = rows_at(run.forcing, work.terms, life, segment)
+    _put(out.length, work, place, now[_LENGTH])
+    _put(out.mass, work, place, now[_MASS])
+    _put(out.survival, work, place, now[_ALIVE])
+    _put(out.habitat_temperature, work, place, work.terms.temperature[older, segment])
     for variable in range(out.state.shape[0]):
-        _put(out.state[variable], case, row, state[variable], today, cells, wanted)
+        _put(out.state[variable], work, place, work.history.state[variable, today])
     for lane in range(LANES):
         now[_VALUE, lane] = now[_NATURAL, lane] * now[_ALIVE, lane] * now[_LIVED, lane] * now[_MASS, lane]
-    _put(out.bpr_daily, case, row, now, _VALUE, cells, wanted)
+    _put(out.bpr_daily, work, place, now[_VALUE])
     for lane in range(LANES):
-        now[_VALUE, lane] = case.uv_factor * now[_DAMAGE, lane]
-    _put(out.uv_damage, case, row, now, _VALUE, cells, wanted)
+        now[_VALUE, lane] = run.scenarios.uv_factor[scenario] * now[_DAMAGE, lane]
+    _put(out.uv_damage, work, place, now[_VALUE])
     if out.biomass.size:
+        cells = work.tile.cells
         for lane in range(LANES):
             cell = cells[lane]
             if lane == 0 or cell != cells[lane - 1]:
-                alive = pick(recruits, case.life.cohort, cell) * now[_ALIVE, lane]
+                alive = pick(run.lives.recruits, life.cohort, cell) * now[_ALIVE, lane]
                 # One unknown cohort makes the total unknown.
-                out.biomass[row, case.scenario, cell] += alive * now[_MASS, lane] if wanted[lane] else np.nan
+                out.biomass[row, scenario, cell] += alive * now[_MASS, lane] if work.wanted[lane] else np.nan
 
 
-@loop
-def live(
-    sums: Floats,
-    out: Days,
-    case: Case,
-    history: History,
-    moults: Moults,
-    tile: Tile,
-    terms: Terms,
-    forcing: Forcing,
-    habitat: Habitat,
-    hazards: Hazards,
-    recruits: Floats,
-    uv_unknown: Floats,
-    wanted: Flags,
-) -> None:
-    """From the three hazards, fill BPR, YIELD and DEATH_MASS, and any daily outputs."""
-    life, timeline, uv, daylight = case.life, forcing.timeline, tile.uv, tile.daylight
+@part
+def live_by_day(run: Run, life: Life, scenario: int) -> None:
+    """Follow one cohort through each day, to fill BPR, YIELD, DEATH_MASS and any daily outputs."""
+    work, forcing, hazards, out, writes = run.work, run.forcing, run.hazards, run.days, run.writes_days
+    sums, history, moults, tile = work.sums, work.history, work.moults, work.tile
+    timeline, uv, daylight = forcing.timeline, tile.uv, tile.daylight
     now = stack.rows(_ROWS)
-    selective, uv_hazard = hazards.selectivity.size > 0, case.uv_hazard
-    damaged = uv_hazard > 0 or (case.writes and out.uv_damage.size > 0)
+    selective, uv_hazard = (
+        hazards.selectivity.size > 0,
+        run.scenarios.uv_hazard[scenario] * run.scenarios.uv_factor[scenario],
+    )
+    damaged = uv_hazard > 0 or (writes and out.uv_damage.size > 0)
     for lane in range(LANES):
-        now[_ALIVE, lane], now[_DAMAGE, lane] = 1.0, 0 * uv_unknown[lane] if damaged else 0.0
+        now[_ALIVE, lane], now[_DAMAGE, lane] = 1.0, 0 * work.uv_unknown[lane] if damaged else 0.0
         now[_NATURAL, lane], now[_FISHING, lane] = sums[NATURAL, lane], sums[FISHING, lane]
         sums[BPR, lane] = sums[YIELD, lane] = now[_DEATH_MASS, lane] = 0.0
     for segment in range(life.first, life.stop):
@@ -208,13 +173,13 @@ def live(
             now[_STEADY, lane] = now[_NATURAL, lane] + sums[BACKGROUND, lane] + now[_FISHING, lane]
             now[_MASS_DAYS, lane] = 0.0
         if damaged:
-            depth = habitat.day_depth[1 if months >= 12 else 0, timeline.month[segment]]
+            depth = run.species.habitat.day_depth[1 if months >= 12 else 0, timeline.month[segment]]
             for lane in range(LANES):
                 now[_DOSE, lane] = forcing.uv_days.damage_rate * exp(
                     -tile.extinction[0, segment, lane] * depth
                 )
         begin, end = days_of(timeline, life, segment)
-        if damaged and not (selective or case.writes) and _stays_small(now, uv_hazard, end - begin):
+        if damaged and not (selective or writes) and _stays_small(now, uv_hazard, end - begin):
             # The usual run under UV, in one loop.
             for today in range(begin, end):
                 _update_size(now, history, moults, today, selective)
@@ -234,7 +199,7 @@ def live(
             begin = end
         for today in range(begin, end):
             date = life.begin + today
-            _update_size(now, history, moults, today, selective or case.writes)
+            _update_size(now, history, moults, today, selective or writes)
             if selective:
                 _select(now, sums, hazards.selectivity)
             large = 0
@@ -250,23 +215,10 @@ def live(
                     exact = exp(-z)
                     now[_LIVED, lane] = (1 - exact) / z if z >= SMALL_HAZARD else lived
                     now[_SPARED, lane] = exact if z >= SMALL_HAZARD else spared
-            if case.writes:
+            if writes:
                 row = out.row[date] if out.row.size else today
                 if row >= 0:
-                    older, _ = rows_at(forcing, terms, life, segment)
-                    _write(
-                        out,
-                        case,
-                        row,
-                        today,
-                        now,
-                        history.state,
-                        terms.temperature[older],
-                        segment,
-                        recruits,
-                        tile.cells,
-                        wanted,
-                    )
+                    _write(run, life, scenario, row, today, segment, now)
             if selective:
                 for lane in range(LANES):
                     sums[YIELD, lane] += (

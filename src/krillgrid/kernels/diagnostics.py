@@ -2,13 +2,24 @@
 
 import numpy as np
 
-from krillgrid.arrays import Flags, Floats
+from krillgrid.arrays import Floats
+from krillgrid.kernels import stack
 from krillgrid.kernels.ages import days_of, months_old, rows_at
-from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import GROWN, LANES, Fitted, Forcing, History, Life, Terms, Tile, Timeline
+from krillgrid.kernels.compile import formula, part
+from krillgrid.kernels.layout import (
+    GROWN,
+    LANES,
+    MOSTLY_FILLED,
+    SHRUNK,
+    Life,
+    Run,
+    Timeline,
+)
 
-EXTRAPOLATED, PAUSED, FILLED, FILLED_WITH_UV, DEPARTURE, _WAS, _STEP = range(7)
-COUNT_ROWS = 7
+EXTRAPOLATED, PAUSED, FILLED, FILLED_WITH_UV, DEPARTURE, PLAUSIBLE, _WAS, _STEP = range(8)
+COUNT_ROWS = 8
+# A law that keeps its own state comes only within rounding of a limit of length.
+_ROUNDING = 1e-9
 # A life is sampled this many times for a fall to the shortest length.
 _SAMPLES = 24
 
@@ -19,9 +30,11 @@ def _outside(value: float, limits: tuple[float, float]) -> bool:
     return (value < limits[0]) | (value > limits[1])
 
 
-@loop
-def count_gaps(counts: Floats, tile: Tile, terms: Terms, forcing: Forcing, life: Life, with_uv: bool) -> None:
-    """Fill PAUSED and FILLED, and FILLED_WITH_UV if asked, with days."""
+@part
+def count_gaps(run: Run, life: Life) -> None:
+    """Find the shares of days that were PAUSED, FILLED and FILLED_WITH_UV, and warn if most were filled."""
+    counts, tile, terms, forcing = run.work.counts, run.work.tile, run.work.terms, run.forcing
+    with_uv = run.totals.filled.size > 0 and forcing.uv.step.size > 0
     for lane in range(LANES):
         counts[PAUSED, lane] = counts[FILLED, lane] = counts[FILLED_WITH_UV, lane] = 0.0
     for segment in range(life.first, life.stop):
@@ -41,6 +54,11 @@ def count_gaps(counts: Floats, tile: Tile, terms: Terms, forcing: Forcing, life:
                 counts[FILLED_WITH_UV, lane] += (
                     of_growth | tile.extinction_filled[segment, lane] | tile.uv_filled[own, lane]
                 )
+    for lane in range(LANES):
+        run.warnings[MOSTLY_FILLED] |= run.work.known[lane] and 2 * counts[FILLED, lane] > life.days
+    for row in range(PAUSED, FILLED_WITH_UV + 1):
+        for lane in range(LANES):
+            counts[row, lane] /= life.days
 
 
 @formula
@@ -51,18 +69,12 @@ def _days_inside(inside: Floats, timeline: Timeline, life: Life, today: int, lan
     return before + (life.begin + today - timeline.start[segment] if after > before else 0)  # type: ignore[no-any-return]
 
 
-@loop
-def count_extrapolated(
-    counts: Floats,
-    inside: Floats,
-    history: History,
-    last: int,
-    terms: Terms,
-    forcing: Forcing,
-    fitted: Fitted,
-    life: Life,
-) -> None:
-    """`inside` is scratch, for the days so far whose forcing was in the fitted range."""
+@part
+def count_extrapolated(run: Run, life: Life, last: int) -> None:
+    """Find the share of days on which length, temperature or food was outside the fitted range."""
+    counts, history, terms, forcing = run.work.counts, run.work.history, run.work.terms, run.forcing
+    # `inside` counts the days before each segment whose forcing was in the fitted range.
+    inside, fitted = run.work.inside, run.species.fitted
     timeline = forcing.timeline
     for lane in range(LANES):
         inside[life.first, lane], counts[_WAS, lane], counts[EXTRAPOLATED, lane] = 0.0, 0.0, life.days
@@ -93,13 +105,14 @@ def count_extrapolated(
                 counts[_WAS, lane] += change
     for lane in range(LANES):
         counts[EXTRAPOLATED, lane] -= counts[_WAS, lane] * inside[life.stop, lane]
+        counts[EXTRAPOLATED, lane] /= life.days
 
 
-@loop
-def measure_departure(
-    counts: Floats, history: History, last: int, timeline: Timeline, observed: Floats, life: Life
-) -> None:
-    """The root mean square, over the birthdays in the life, of length minus the observed. NaN without one."""
+@part
+def measure_departure(run: Run, life: Life, last: int) -> None:
+    """Find the root mean square, over the life's birthdays, of length minus the observed. It may be NaN."""
+    counts, history = run.work.counts, run.work.history
+    timeline, observed = run.forcing.timeline, run.species.observed
     birthdays = 0
     for lane in range(LANES):
         counts[DEPARTURE, lane] = counts[_STEP, lane] = 0.0
@@ -123,11 +136,13 @@ def measure_departure(
         counts[DEPARTURE, lane] = np.sqrt(counts[DEPARTURE, lane] / birthdays)
 
 
-@loop
-def any_shrank(counts: Floats, length: Floats, last: int, shortest: float, known: Flags) -> bool:
-    """Whether krill that were no larvae are later found at the shortest length."""
+@part
+def check_shrinking(run: Run, last: int) -> None:
+    """Warn if krill that were past their larval size later reach the shortest length."""
+    counts, length, known = run.work.counts, run.work.history.length, run.work.known
+    shortest = run.species.growth.min_length
     if 2 * shortest > GROWN:
-        return False
+        return
     for lane in range(LANES):
         counts[_WAS, lane] = length[0, lane] if known[lane] else np.nan
     shrunk = 0
@@ -135,7 +150,35 @@ def any_shrank(counts: Floats, length: Floats, last: int, shortest: float, known
         index = sample * last // _SAMPLES
         for lane in range(LANES):
             now, longest = length[index, lane], counts[_WAS, lane]
-            # A law that keeps its own state comes within rounding of the limit.
-            shrunk += (longest >= GROWN) & (now <= shortest * (1 + 1e-9))
+            shrunk += (longest >= GROWN) & (now <= shortest * (1 + _ROUNDING))
             counts[_WAS, lane] = now if now > longest else longest
-    return shrunk > 0
+    run.warnings[SHRUNK] = shrunk > 0
+
+
+@part
+def judge_plausible(run: Run, life: Life, last: int) -> None:
+    """Set PLAUSIBLE to 0 for a life that fails any test of the `Screen`, and otherwise to 1."""
+    counts, length, terms, forcing = run.work.counts, run.work.history.length, run.work.terms, run.forcing
+    screen, growth, warm_days = run.screen, run.species.growth, stack.lanes(np.float64)
+    for lane in range(LANES):
+        warm_days[lane] = 0.0
+    if forcing.temperature.step.size:
+        for segment in range(life.first, life.stop):
+            older, _ = rows_at(forcing, terms, life, segment)
+            begin, end = days_of(forcing.timeline, life, segment)
+            for lane in range(LANES):
+                warm_days[lane] += (
+                    end - begin if terms.temperature[older, segment, lane] > screen.warmest else 0
+                )
+    for lane in range(LANES):
+        # A departure of NaN passes, since it means that there was nothing to compare with.
+        departs = counts[DEPARTURE, lane] > screen.departure
+        counts[PLAUSIBLE, lane] = 0.0 if departs | (warm_days[lane] / life.days > screen.warm_share) else 1.0
+    if life.days >= screen.short_run:
+        return
+    shortest, longest = growth.min_length * (1 + _ROUNDING), growth.max_length * (1 - _ROUNDING)
+    for index in range(1, last + 1):
+        for lane in range(LANES):
+            began_inside = (length[0, lane] > shortest) & (length[0, lane] < longest)
+            at_limit = (length[index, lane] <= shortest) | (length[index, lane] >= longest)
+            counts[PLAUSIBLE, lane] = 0.0 if began_inside & at_limit else counts[PLAUSIBLE, lane]

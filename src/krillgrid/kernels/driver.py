@@ -1,173 +1,110 @@
-"""The one loop over cells, scenarios and cohorts that every model and every output goes through."""
+"""This is the one loop over cells, scenarios and cohorts that every model and every output goes through.
 
-from typing import NamedTuple
+The loop calls the kernel's parts by their addresses. So a run compiles only the parts that it uses, and each
+part is compiled once, whatever it is later combined with.
+"""
+
+import ctypes
+from typing import Any
 
 import numpy as np
 
-from krillgrid.arrays import Flags, Floats, Integers
-from krillgrid.kernels import daily, diagnostics, empirical, mortality
+from krillgrid.arrays import Floats
+from krillgrid.kernels import daily, diagnostics, loading, mortality
 from krillgrid.kernels import layout as at
-from krillgrid.kernels.compile import kernel, loop
+from krillgrid.kernels.compile import address, formula, loop, part
+from krillgrid.kernels.growth import curves, daily_rates, moults
 from krillgrid.kernels.law import stepper
 from krillgrid.kernels.law.code import LawCode
-from krillgrid.kernels.law.interpreter import failure, row_count
-from krillgrid.kernels.layout import (
-    LANES,
-    Days,
-    Forcing,
-    Hazards,
-    History,
-    Life,
-    Lives,
-    Scenarios,
-    Species,
-    Terms,
-    Tile,
-    Totals,
-)
-from krillgrid.kernels.loading import find_unknown, load_tile, pick
+from krillgrid.kernels.law.comparison import compare_with_python
+from krillgrid.kernels.law.interpreter import failure
+from krillgrid.kernels.layout import LANES, Life, Parts, Run
+from krillgrid.kernels.loading import pick
+from krillgrid.kernels.numba_internals import call, call_for_int, packed
+from krillgrid.kernels.workspace import make_workspace
 
 _WENT_WELL = -2
-_MOST_DECAYS = 256
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+# Each kind of law has a part for the terms that cohorts share, and a part that grows one cohort.
+_LAWS = {
+    at.NO_GROWTH: (None, None),
+    at.POWER_MOULTS: (moults.share_power_terms, moults.grow_by_power_moults),
+    at.LOGISTIC_MOULTS: (moults.share_logistic_terms, moults.grow_by_logistic_moults),
+    at.DAILY_RATE: (daily_rates.share_rate_terms, daily_rates.grow_daily),
+    at.BERTALANFFY: (daily_rates.share_bertalanffy_terms, daily_rates.grow_daily),
+    at.SEASONAL: (daily_rates.share_seasonal_terms, daily_rates.grow_daily),
+    at.CURVE: (None, curves.follow_curve),
+    at.OWN_LAW: (None, stepper.grow_by_law),
+}
 
 
-class Workspace(NamedTuple):
-    """Every working array, made once for all tiles."""
-
-    tile: Tile
-    terms: Terms
-    history: History
-    moults: daily.Moults
-    law_rows: Floats
-    inside: Floats  # (segment + 1, lane)
-    sums: Floats
-    counts: Floats
-    decay: Floats  # (scenario of a group, day + 2) survival under a constant hazard, then that hazard
-    unknown: Floats  # (lane) NaN where growth lacks forcing
-    uv_unknown: Floats  # (lane) NaN where UV is unknown
-    known: Flags  # (lane) a real cell, whose growth can be computed
-    wanted: Flags  # (lane) and whose deaths can be too, in this scenario
-
-
-def run_cohorts(
-    cells: Integers,
-    forcing: Forcing,
-    species: Species,
-    law: LawCode | None,
-    lives: Lives,
-    hazards: Hazards,
-    scenarios: Scenarios,
-    totals: Totals,
-    days: Days,
-    warnings: Flags,
-) -> None:
-    """Run some cells, which share their dates of birth, recruitment and death.
-
-    `found` gains what there is to warn of. What that it has already is not looked for.
-    """
-    start = forcing.timeline.start
-    longest = int((start[lives.stop] - start[lives.first])[lives.first >= 0].max())
-    work = _workspace(forcing, species, law, longest, scenarios.order.size, days.state.shape[0])
-    by_day = any(array.size for array in days[:-1]) and not days.moult_growth.size
-    failed = _run(cells, forcing, species, lives, hazards, scenarios, totals, days, warnings, work, by_day)
+def run_cohorts(run: Run, law: LawCode | None) -> None:
+    """Fill the outputs and the warnings of a run."""
+    if law is not None:
+        compare_with_python(run, law, _execute)
+    work, failed = _execute(run, law)
     if failed != _WENT_WELL and law is not None:
         raise failure(law, work.law_rows, work.history.length[max(failed, 0)], failed + 1)
 
 
-def _workspace(
-    forcing: Forcing, species: Species, law: LawCode | None, days: int, scenarios: int, states: int
-) -> Workspace:
-    segments, layers = forcing.timeline.month.size, forcing.temperature.values.shape[0]
-    food_rows, uv_rows = max(segments, forcing.food.step.size), forcing.uv.step.size
-    ages = min(layers, 2)
+def _execute(run: Run, law: LawCode | None) -> tuple[at.Workspace, int]:
+    """Call the kernel, and return its working arrays and what `_run` returned."""
+    writes_days = any(array.size for array in run.days[:-1]) and not run.days.moult_growth.size
+    run = run._replace(work=make_workspace(run, law), writes_days=writes_days)
+    with packed(run) as (kind, words):
+        # The addresses depend on the run's type, so they are written into its words once that is known.
+        for name, function in _parts_for(run).items():
+            words[kind.offsets["parts"] + Parts._fields.index(name)] = address(function, kind)
+        return run.work, _ENTRY(address(_run, kind))(words)
 
-    def zeros(*shape: int) -> Floats:
-        # A vector that straddles two lines of the cache takes twice as long to load.
-        size = LANES * int(np.prod(shape))
-        room = np.zeros(size + 8)
-        first = -room.ctypes.data % 64 // 8
-        return room[first : first + size].reshape(*shape, LANES)
 
-    def flags(*shape: int) -> Flags:
-        return np.zeros((*shape, LANES), bool)
-
-    means = zeros(layers, segments)
-    tile = Tile(
-        cells=np.zeros(LANES, np.int64),
-        coefficients=zeros(len(species.growth.coefficients)),
-        layers=means,
-        temperature=zeros(ages, segments) if ages > 1 else means,
-        food=zeros(1, food_rows),
-        others=zeros(len(forcing.others), 1, segments),
-        changes=zeros(len(forcing.changes), 1 + max(len(each.values) for each in forcing.changes), segments),
-        held=zeros(segments),
-        extinction=zeros(1, segments),
-        uv=zeros(1, uv_rows),
-        filled=flags(segments),
-        food_filled=flags(food_rows),
-        extinction_filled=flags(segments),
-        uv_filled=flags(uv_rows),
-        daylight=zeros(len(forcing.daylight.fraction)),
+def _parts_for(run: Run) -> dict[str, Any]:
+    """Return the parts that a run uses, by their names in `Parts`."""
+    totals, hazards, by_moults = run.totals, run.hazards, run.work.history.by_moults
+    share_terms, grow = _LAWS[run.species.growth.kind]
+    needs_deaths = (
+        run.writes_days or totals.bpr.size or totals.yield_per_recruit.size or totals.death_mass.size
     )
-    by_moults = species.growth.kind in (at.POWER_MOULTS, at.LOGISTIC_MOULTS)
-    steps = days + 2
-    return Workspace(
-        tile=tile,
-        terms=Terms._make([*zeros(3, ages, segments), *zeros(2, food_rows)]),
-        history=History(
-            np.zeros((steps, LANES), np.int32), zeros(steps), zeros(steps), zeros(states, steps), by_moults
-        ),
-        moults=daily.Moults(np.zeros(steps, np.uint32), np.zeros(steps * LANES, np.uint32)),
-        law_rows=zeros(0 if law is None else row_count(law)),
-        inside=zeros(segments + 1),
-        sums=zeros(mortality.SUM_ROWS),
-        counts=zeros(diagnostics.COUNT_ROWS),
-        decay=np.full((min(scenarios, _MOST_DECAYS), steps), np.nan),
-        unknown=zeros(),
-        uv_unknown=zeros(),
-        known=flags(),
-        wanted=flags(),
-    )
+    # Under UV, or a hazard that follows age or length, the deaths must be summed day by day.
+    always_by_day = run.writes_days or hazards.by_age.size or hazards.selectivity.size
+    by_day = (run.scenarios.uv_hazard > 0) | bool(always_by_day)
+    sum_deaths = mortality.sum_deaths_by_moult if by_moults else mortality.sum_deaths_by_day
+    reads_gaps = totals.filled.size or totals.paused.size or not run.warnings[at.MOSTLY_FILLED]
+    candidates = {
+        "load_tile": (loading.load_tile, True),
+        "share_forcing": (loading.share_forcing, True),
+        "share_terms": (share_terms, share_terms),
+        "find_unknown": (loading.find_unknown, True),
+        "grow": (grow, grow),
+        "count_extrapolated": (diagnostics.count_extrapolated, totals.extrapolated.size),
+        "measure_departure": (diagnostics.measure_departure, totals.departure.size or totals.plausible.size),
+        "judge_plausible": (diagnostics.judge_plausible, totals.plausible.size),
+        "count_gaps": (diagnostics.count_gaps, reads_gaps),
+        "check_shrinking": (diagnostics.check_shrinking, grow and not run.warnings[at.SHRUNK]),
+        "moult_growth": (moults.moult_growth, run.days.moult_growth.size),
+        "list_moults_by_day": (daily.list_moults_by_day, needs_deaths and by_day.any() and by_moults),
+        "live_by_day": (daily.live_by_day, needs_deaths and by_day.any()),
+        "sum_deaths": (sum_deaths, needs_deaths and not by_day.all()),
+    }
+    return {name: function for name, (function, is_used) in candidates.items() if is_used}
 
 
-@kernel
-def _run(
-    cells: Integers,
-    forcing: Forcing,
-    species: Species,
-    lives: Lives,
-    hazards: Hazards,
-    scenarios: Scenarios,
-    totals: Totals,
-    days: Days,
-    warnings: Flags,
-    work: Workspace,
-    by_day: bool,
-) -> int:
-    """Returns `_WENT_WELL`, or the day (from 0) on which a law failed."""
-    tile, terms, history, counts, growth = work.tile, work.terms, work.history, work.counts, species.growth
-    start, grows = forcing.timeline.start, growth.kind != at.NO_GROWTH
+@part
+def _run(run: Run) -> int:
+    """Run every tile, and return `_WENT_WELL` or the day (from 0) on which a law failed."""
+    cells, lives, scenarios, work, parts = run.cells, run.lives, run.scenarios, run.work, run.parts
+    start, reports_gaps = run.forcing.timeline.start, run.totals.filled.size + run.totals.paused.size > 0
     for offset in range(0, cells.size, LANES):
         # The last tile repeats its last cell, so that every cell goes through the same instructions.
         for lane in range(LANES):
-            tile.cells[lane] = cells[min(offset + lane, cells.size - 1)]
-        gaps = load_tile(tile, forcing, growth, species.habitat)
+            work.tile.cells[lane] = cells[min(offset + lane, cells.size - 1)]
+        gaps = call_for_int(parts.load_tile, (run,))
+        # The scenarios of a group have the same growth, which is that of their leader.
         for group in range(scenarios.group_start.size - 1):
             leader = scenarios.order[scenarios.group_start[group]]
-            warming, food_change = (
-                tile.changes[0, scenarios.layers[0, leader]],
-                tile.changes[1, scenarios.layers[1, leader]],
-            )
-            empirical.share_terms(
-                terms,
-                tile,
-                forcing,
-                growth,
-                scenarios.warming[leader],
-                scenarios.food_factor[leader],
-                warming,
-                food_change,
-            )
+            call(parts.share_forcing, (run, leader))
+            if parts.share_terms:
+                call(parts.share_terms, (run,))
             for cohort in range(lives.first.size):
                 first, stop = lives.first[cohort], lives.stop[cohort]
                 if first < 0:
@@ -176,160 +113,81 @@ def _run(
                     cohort, first, stop, lives.following[cohort], start[first], start[stop] - start[first],
                     lives.birth_month[cohort], lives.birth_day[cohort], lives.age[cohort],
                 )  # fmt: skip
-                find_unknown(
-                    work.unknown,
-                    work.uv_unknown,
-                    tile,
-                    terms,
-                    forcing,
-                    life,
-                    warming,
-                    food_change,
-                    growth,
-                    gaps,
-                )
+                call(parts.find_unknown, (run, life, leader, gaps))
                 for lane in range(LANES):
-                    history.length[0, lane] = recruit = pick(lives.recruit_length, cohort, tile.cells[lane])
-                    unknown = work.unknown[lane] + recruit
-                    work.known[lane] = offset + lane < cells.size and not np.isnan(unknown)
-
-                last = life.days
-                if growth.kind == at.OWN_LAW:
-                    last = stepper.trace(
-                        history, work.law_rows, work.known, tile, terms, forcing, growth,
-                        species.mass, life, scenarios.uv_factor[leader], warnings,
-                    )  # fmt: skip
-                    if last < life.days:
-                        return last
-                elif grows:
-                    last = empirical.trace(history, tile, terms, forcing, growth, species.mass, life)
-
-                if totals.extrapolated.size:
-                    diagnostics.count_extrapolated(
-                        counts, work.inside, history, last, terms, forcing, species.fitted, life
-                    )
-                if totals.departure.size:
-                    diagnostics.measure_departure(
-                        counts, history, last, forcing.timeline, species.observed, life
-                    )
-                if totals.filled.size + totals.paused.size or (
-                    gaps and not group and not warnings[at.MOSTLY_FILLED]
-                ):
-                    with_uv = totals.filled.size > 0 and forcing.uv.step.size > 0
-                    diagnostics.count_gaps(counts, tile, terms, forcing, life, with_uv)
-                    for lane in range(LANES):
-                        warnings[at.MOSTLY_FILLED] |= (
-                            work.known[lane] and 2 * counts[diagnostics.FILLED, lane] > life.days
-                        )
-                if grows and not warnings[at.SHRUNK]:
-                    warnings[at.SHRUNK] = diagnostics.any_shrank(
-                        counts, history.length, last, growth.min_length, work.known
+                    recruit = pick(lives.recruit_length, cohort, work.tile.cells[lane])
+                    work.history.length[0, lane] = recruit
+                    work.known[lane] = offset + lane < cells.size and not np.isnan(
+                        work.unknown[lane] + recruit
                     )
 
-                listed = not history.by_moults
-                for position in range(scenarios.group_start[group], scenarios.group_start[group + 1]):
-                    scenario = scenarios.order[position]
-                    uv_factor, under_uv = scenarios.uv_factor[scenario], scenarios.uv_hazard[scenario] > 0
-                    _set_hazards(
-                        work.sums,
-                        work.wanted,
-                        work.known,
-                        work.uv_unknown,
-                        hazards,
-                        tile.cells,
-                        cohort,
-                        scenarios.fishing[scenario],
-                        under_uv,
-                    )
-                    if days.moult_growth.size:
-                        out = days.moult_growth[cohort, 0, scenario]
-                        empirical.moult_growth(out, work.wanted, history, tile, terms, forcing, growth, life)
-                    if under_uv or by_day or hazards.by_age.size or hazards.selectivity.size:
-                        if not listed:
-                            listed = True
-                            daily.list_by_day(work.moults, history, last, life.days)
-                        case = daily.Case(
-                            life, scenario, scenarios.uv_hazard[scenario] * uv_factor, uv_factor, by_day
-                        )
-                        daily.live(
-                            work.sums, days, case, history, work.moults, tile, terms, forcing,
-                            species.habitat, hazards, lives.recruits, work.uv_unknown, work.wanted,
-                        )  # fmt: skip
-                    else:
-                        mortality.sum_deaths(
-                            work.sums,
-                            history,
-                            last,
-                            life.days,
-                            work.decay[(position - scenarios.group_start[group]) % len(work.decay)],
-                        )
-                    _write_totals(
-                        totals,
-                        work.sums,
-                        counts,
-                        history.length[last],
-                        tile.cells,
-                        work.wanted,
-                        life,
-                        scenario,
-                        under_uv,
-                    )
+                last = call_for_int(parts.grow, (run, life, leader)) if parts.grow else life.days
+                if run.species.growth.kind == at.OWN_LAW and last < life.days:
+                    return last  # type: ignore[no-any-return]
+                for measure in (parts.count_extrapolated, parts.measure_departure, parts.judge_plausible):
+                    if measure:
+                        call(measure, (run, life, last))
+                if reports_gaps or (gaps and not group and not run.warnings[at.MOSTLY_FILLED]):
+                    call(parts.count_gaps, (run, life))
+                if parts.check_shrinking and not run.warnings[at.SHRUNK]:
+                    call(parts.check_shrinking, (run, last))
+                if parts.list_moults_by_day:
+                    call(parts.list_moults_by_day, (run, life, last))
+
+                for place in range(scenarios.group_start[group + 1] - scenarios.group_start[group]):
+                    scenario = scenarios.order[scenarios.group_start[group] + place]
+                    under_uv = scenarios.uv_hazard[scenario] > 0
+                    _set_hazards(run, cohort, scenario, under_uv)
+                    if parts.moult_growth:
+                        call(parts.moult_growth, (run, life, scenario))
+                    if parts.sum_deaths and not under_uv:
+                        call(parts.sum_deaths, (run, life, last, place % work.decay.shape[0]))
+                    elif parts.live_by_day:
+                        call(parts.live_by_day, (run, life, scenario))
+                    _write_totals(run, life, last, scenario, under_uv)
     return _WENT_WELL
 
 
-@loop
-def _set_hazards(
-    sums: Floats,
-    wanted: Flags,
-    known: Flags,
-    uv_unknown: Floats,
-    hazards: Hazards,
-    cells: Integers,
-    cohort: int,
-    fishing: float,
-    under_uv: bool,
-) -> None:
+@formula
+def _set_hazards(run: Run, cohort: int, scenario: int, under_uv: bool) -> None:
+    """Put each lane's hazards in `sums`, and mark as `wanted` the lanes in which all are known."""
+    work, hazards, sums = run.work, run.hazards, run.work.sums
+    by_scenario = run.scenarios.fishing[scenario]
     for lane in range(LANES):
-        cell = cells[lane]
-        sums[mortality.NATURAL, lane] = natural = pick(hazards.natural_mortality, cohort, cell)
-        sums[mortality.BACKGROUND, lane] = background = pick(hazards.background, cohort, cell)
-        sums[mortality.FISHING, lane] = fished = fishing + pick(hazards.fishing, cohort, cell)
-        wanted[lane] = known[lane] and not np.isnan(
-            natural + background + fished + (uv_unknown[lane] if under_uv else 0.0)
+        cell = work.tile.cells[lane]
+        sums[mortality.NATURAL, lane] = pick(hazards.natural_mortality, cohort, cell)
+        sums[mortality.BACKGROUND, lane] = pick(hazards.background, cohort, cell)
+        sums[mortality.FISHING, lane] = by_scenario + pick(hazards.fishing, cohort, cell)
+    for lane in range(LANES):
+        hazard = (
+            sums[mortality.NATURAL, lane] + sums[mortality.BACKGROUND, lane] + sums[mortality.FISHING, lane]
         )
+        sums[mortality.HAZARD, lane] = hazard
+        with_uv = hazard + work.uv_unknown[lane] if under_uv else hazard
+        work.wanted[lane] = work.known[lane] & (with_uv == with_uv)  # Only NaN differs from itself.
+
+
+@formula
+def _write_totals(run: Run, life: Life, last: int, scenario: int, under_uv: bool) -> None:
+    """Write every total that is asked for."""
+    out, work, sums, counts = run.totals, run.work, run.work.sums, run.work.counts
+    place, filled = (life.cohort, scenario), diagnostics.FILLED_WITH_UV if under_uv else diagnostics.FILLED
+    _put(out.bpr, work, place, sums[mortality.BPR])
+    _put(out.yield_per_recruit, work, place, sums[mortality.YIELD])
+    _put(out.death_mass, work, place, sums[mortality.DEATH_MASS])
+    _put(out.final_length, work, place, work.history.length[last])
+    _put(out.departure, work, place, counts[diagnostics.DEPARTURE])
+    _put(out.plausible, work, place, counts[diagnostics.PLAUSIBLE])
+    _put(out.extrapolated, work, place, counts[diagnostics.EXTRAPOLATED])
+    _put(out.filled, work, place, counts[filled])
+    _put(out.paused, work, place, counts[diagnostics.PAUSED])
 
 
 @loop
-def _write_totals(
-    out: Totals,
-    sums: Floats,
-    counts: Floats,
-    final: Floats,
-    cells: Integers,
-    wanted: Flags,
-    life: Life,
-    scenario: int,
-    under_uv: bool,
-) -> None:
-    for lane in range(LANES):
-        if not wanted[lane]:
-            continue
-        place = (life.cohort, scenario, cells[lane])
-        if out.bpr.size:
-            out.bpr[place] = sums[mortality.BPR, lane]
-        if out.yield_per_recruit.size:
-            out.yield_per_recruit[place] = sums[mortality.YIELD, lane]
-        if out.death_mass.size:
-            out.death_mass[place] = sums[mortality.DEATH_MASS, lane]
-        if out.final_length.size:
-            out.final_length[place] = final[lane]
-        if out.departure.size:
-            out.departure[place] = counts[diagnostics.DEPARTURE, lane]
-        if out.extrapolated.size:
-            out.extrapolated[place] = counts[diagnostics.EXTRAPOLATED, lane] / life.days
-        if out.filled.size:
-            out.filled[place] = (
-                counts[diagnostics.FILLED_WITH_UV if under_uv else diagnostics.FILLED, lane] / life.days
-            )
-        if out.paused.size:
-            out.paused[place] = counts[diagnostics.PAUSED, lane] / life.days
+def _put(total: Floats, work: at.Workspace, place: tuple[int, int], values: Floats) -> None:
+    """Copy the `wanted` lanes to a (cohort, scenario) of a total, if that total is asked for."""
+    if total.size:
+        row = total[place]
+        for lane in range(LANES):
+            if work.wanted[lane]:
+                row[np.uint64(work.tile.cells[lane])] = values[lane]

@@ -16,12 +16,13 @@ from krillgrid.quantities import SERIES
 LANES = 64
 MASS_BITS = 8
 
-NO_GROWTH, POWER_MOULTS, LOGISTIC_MOULTS, DAILY_RATE, BERTALANFFY, CURVE, OWN_LAW = range(7)
+NO_GROWTH, POWER_MOULTS, LOGISTIC_MOULTS, DAILY_RATE, BERTALANFFY, SEASONAL, CURVE, OWN_LAW = range(8)
 
 # The rows of the built-in laws' coefficients. Each logit has four.
 A, ADULT_A, B, C, D, E, F, G, ADULT_LENGTH, ALPHA0, ALPHA1, TRIAL_DAYS = range(12)
 ASYMPTOTE, K_INTERCEPT, K_SLOPE, WINTER_FACTOR = range(12, 16)
-JUVENILE_LOGIT, ADULT_LOGIT, COEFFICIENT_ROWS = 16, 20, 24
+JUVENILE_LOGIT, ADULT_LOGIT = 16, 20
+PACE, FOOD_GAIN, SHARPNESS, PEAK_DAY, THERMAL, COEFFICIENT_ROWS = range(24, 30)
 
 # The series that need no work of their own, sea ice first.
 OTHERS = (
@@ -163,6 +164,7 @@ class Forcing(NamedTuple):
     daylight: Daylight
     food_by_age: bool  # rows of food are months of age, not segments
     ice_threshold: float
+    screens_only: bool  # the law reads no temperature, so any that is given serves `plausible` alone
 
 
 class Life(NamedTuple):
@@ -227,6 +229,7 @@ class Totals(NamedTuple):
     extrapolated: Floats
     filled: Floats
     paused: Floats
+    plausible: Floats
 
 
 class Days(NamedTuple):
@@ -261,6 +264,7 @@ class Tile(NamedTuple):
     food_filled: Flags  # (row, lane)
     extinction_filled: Flags  # (segment, lane)
     uv_filled: Flags  # (row, lane)
+    ignored: Flags  # (segment, lane) takes the gaps that do not count as filled
     daylight: Floats  # (row, lane)
 
 
@@ -272,6 +276,9 @@ class Terms(NamedTuple):
     of_temperature: Floats  # (age, segment, lane)
     food: Floats  # (row, lane), with the scenario's change
     of_food: Floats  # (row, lane); NaN pauses growth
+    season: (
+        Floats  # (day of the year + 2, lane) of the seasonal law, then the sharpness and peak that made it
+    )
 
 
 class History(NamedTuple):
@@ -285,3 +292,75 @@ class History(NamedTuple):
     mass: Floats  # (step, lane)
     state: Floats  # (variable, step, lane) of a law, if wanted
     by_moults: bool
+
+
+class Moults(NamedTuple):
+    """Link the moults of each day in a list. A moult is step · LANES + lane, and 0 ends a list."""
+
+    first: NDArray[np.uint32]  # (day + 1)
+    next: NDArray[np.uint32]  # (moult)
+
+
+class Workspace(NamedTuple):
+    """Hold every working array. They are made once for all tiles."""
+
+    tile: Tile
+    terms: Terms
+    history: History
+    moults: Moults
+    law_rows: Floats
+    inside: Floats  # (segment + 1, lane)
+    sums: Floats
+    counts: Floats
+    decay: Floats  # (scenario of a group, day + 2) survival under a constant hazard, then that hazard
+    unknown: Floats  # (lane) NaN where growth lacks forcing
+    uv_unknown: Floats  # (lane) NaN where UV is unknown
+    known: Flags  # (lane) a real cell, whose growth can be computed
+    wanted: Flags  # (lane) and whose deaths can be too, in this scenario
+
+
+class Screen(NamedTuple):
+    """Hold the limits past which a life is not `plausible`."""
+
+    departure: float  # mm
+    short_run: int  # a run of fewer days must not reach a limit of length
+    warmest: float  # °C
+    warm_share: float  # of the days
+
+
+class Parts(NamedTuple):
+    """Hold the address of each part of the kernel. A part that the run does not use is 0."""
+
+    load_tile: int = 0
+    share_forcing: int = 0
+    share_terms: int = 0
+    find_unknown: int = 0
+    grow: int = 0
+    count_extrapolated: int = 0
+    measure_departure: int = 0
+    judge_plausible: int = 0
+    count_gaps: int = 0
+    check_shrinking: int = 0
+    moult_growth: int = 0
+    list_moults_by_day: int = 0
+    live_by_day: int = 0
+    sum_deaths: int = 0
+
+
+class Run(NamedTuple):
+    """Hold all that the kernel reads and writes, for cells that share their dates of birth and death."""
+
+    cells: Integers
+    forcing: Forcing
+    species: Species
+    lives: Lives
+    hazards: Hazards
+    scenarios: Scenarios
+    screen: Screen
+    totals: Totals
+    days: Days
+    warnings: Flags  # (warning) set when there is cause; one that is set already is not checked again
+    # The driver fills in the rest.
+    writes_days: bool = False
+    work: Workspace = None  # type: ignore[assignment]
+    parts: Parts = Parts()

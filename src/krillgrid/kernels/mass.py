@@ -11,20 +11,21 @@ from krillgrid.arrays import Floats
 from krillgrid.kernels import stack
 from krillgrid.kernels.compile import formula
 from krillgrid.kernels.layout import LANES, MASS_BITS, Mass
+from krillgrid.kernels.numba_internals import data_of
 
 _DROPPED_BITS = np.uint64(52 - MASS_BITS)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _four_cubics(typing: Any, table: Any, rows: Any, x: Any, out: Any, lane: Any) -> Any:
-    """out = the cubic of x whose coefficients are in table[rows], for four lanes from this one.
+    """Set out to the cubic of x whose coefficients are in table[rows], for four lanes from this one.
 
     Each row is loaded whole and the four are transposed, which no compiler does of itself.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         cubics, places, inputs, outputs = (
-            context.make_array(kind)(context, builder, value).data
+            data_of(context, builder, kind, value)
             for kind, value in zip((table, rows, x, out), arguments, strict=False)
         )
         first, four = arguments[-1], ir.VectorType(ir.DoubleType(), 4)

@@ -4,12 +4,12 @@ import numpy as np
 
 from krillgrid.arrays import Floats
 from krillgrid.kernels import stack
-from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.layout import LANES, History
+from krillgrid.kernels.compile import formula, part
+from krillgrid.kernels.layout import LANES, Life, Run
 from krillgrid.kernels.vector_math import exp
 
-# Rows of the array of sums. The first three are hazards a day.
-NATURAL, FISHING, BACKGROUND, BPR, YIELD, DEATH_MASS, _HAZARD = range(7)
+# Rows of the array of sums. The first three are hazards a day, and the last is their sum.
+NATURAL, FISHING, BACKGROUND, BPR, YIELD, DEATH_MASS, HAZARD = range(7)
 SUM_ROWS = 7
 SMALL_HAZARD = 1 / 16
 
@@ -22,20 +22,21 @@ def small_day_lived(z: float) -> float:
     return 1 - z * 0.5 + z2 * (1 / 6 - z * (1 / 24) + z2 * high)
 
 
-@loop
-def _sum_by_moult(sums: Floats, history: History, last: int, days: int, decay: Floats) -> None:
+@part
+def sum_deaths_by_moult(run: Run, life: Life, last: int, place: int) -> None:
     """Sum the mass of the dead by parts: each change of mass, times all the deaths that come after it.
 
     Empty steps then add exactly nothing, so that a cell gets the same bits in any tile. If all lanes have
     one hazard, survival is looked up in `decay`, whose last place says which hazard it was made for.
     """
-    day, mass, hazard = history.day, history.mass, sums[_HAZARD, 0]
+    sums, history, days, decay = run.work.sums, run.work.history, life.days, run.work.decay[place]
+    day, mass, hazard = history.day, history.mass, sums[HAZARD, 0]
     total, alive, survivors = stack.lanes(np.float64), stack.lanes(np.float64), stack.lanes(np.float64)
     others = 0
     for lane in range(LANES):
-        survivors[lane] = exp(-sums[_HAZARD, lane] * days)
+        survivors[lane] = exp(-sums[HAZARD, lane] * days)
         total[lane] = mass[0, lane] * (1 - survivors[lane])
-        others += sums[_HAZARD, lane] != hazard
+        others += sums[HAZARD, lane] != hazard
     if not others and decay[-1] != hazard:
         for today in range(decay.size - 1):
             decay[today] = exp(-hazard * today)
@@ -43,7 +44,7 @@ def _sum_by_moult(sums: Floats, history: History, last: int, days: int, decay: F
     for index in range(1, last + 1):
         if others:
             for lane in range(LANES):
-                alive[lane] = exp(-sums[_HAZARD, lane] * day[index, lane])
+                alive[lane] = exp(-sums[HAZARD, lane] * day[index, lane])
         else:
             for lane in range(LANES):
                 alive[lane] = decay[np.uint32(day[index, lane])]
@@ -52,37 +53,33 @@ def _sum_by_moult(sums: Floats, history: History, last: int, days: int, decay: F
             total[lane] += gain * (alive[lane] - survivors[lane])
     for lane in range(LANES):
         sums[DEATH_MASS, lane] = total[lane]
+    _share_by_cause(sums)
 
 
-@loop
-def _sum_by_day(sums: Floats, mass: Floats, days: int) -> None:
+@part
+def sum_deaths_by_day(run: Run, life: Life, last: int, place: int) -> None:
+    """Sum the mass of the dead over a history that has a step for each day."""
+    sums, mass, days = run.work.sums, run.work.history.mass, life.days
     total, alive, spared = stack.lanes(np.float64), stack.lanes(np.float64), stack.lanes(np.float64)
     for lane in range(LANES):
-        total[lane], alive[lane], spared[lane] = 0.0, 1.0, exp(-sums[_HAZARD, lane])
+        total[lane], alive[lane], spared[lane] = 0.0, 1.0, exp(-sums[HAZARD, lane])
     for today in range(days):
         for lane in range(LANES):
             total[lane] += alive[lane] * mass[today, lane]
             alive[lane] *= spared[lane]
     for lane in range(LANES):
-        z = sums[_HAZARD, lane]
+        z = sums[HAZARD, lane]
         sums[DEATH_MASS, lane] = total[lane] * (
             z * small_day_lived(z) if z < SMALL_HAZARD else 1 - spared[lane]
         )
+    _share_by_cause(sums)
 
 
-@loop
-def sum_deaths(sums: Floats, history: History, last: int, days: int, decay: Floats) -> None:
-    """From the three hazards, fill BPR, YIELD and DEATH_MASS."""
+@formula
+def _share_by_cause(sums: Floats) -> None:
+    """Fill BPR and YIELD with their hazards' shares of DEATH_MASS."""
     for lane in range(LANES):
-        sums[_HAZARD, lane] = sums[NATURAL, lane] + sums[BACKGROUND, lane] + sums[FISHING, lane]
-    if history.by_moults:
-        _sum_by_moult(sums, history, last, days, decay)
-    else:
-        _sum_by_day(sums, history.mass, days)
-    for lane in range(LANES):
-        hazard = sums[_HAZARD, lane]
+        hazard = sums[HAZARD, lane]
         mass_days = sums[DEATH_MASS, lane] / hazard if hazard != 0 else 0.0
-        sums[BPR, lane], sums[YIELD, lane] = (
-            sums[NATURAL, lane] * mass_days,
-            sums[FISHING, lane] * mass_days,
-        )
+        sums[BPR, lane] = sums[NATURAL, lane] * mass_days
+        sums[YIELD, lane] = sums[FISHING, lane] * mass_days

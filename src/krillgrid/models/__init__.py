@@ -9,6 +9,7 @@ from krillgrid.models.growth import (
     OscillatingCurve,
     PowerInterval,
     Quadratic,
+    SeasonalGrowth,
     SeasonCurve,
 )
 from krillgrid.models.law import Law, equation, exp, log, parameter, power
@@ -35,6 +36,7 @@ __all__ = [
     "PowerLaw",
     "Quadratic",
     "SeasonCurve",
+    "SeasonalGrowth",
     "UVModel",
     "equation",
     "exp",

@@ -267,6 +267,62 @@ class BertalanffyGrowth(SlowedInWinter):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SeasonalGrowth(Parameters):
+    """Krill grow in a summer window, toward a length that depends on their food.
+
+    With J the day of the year (1 to 365), T the temperature in °C and C the food in mg m⁻³::
+
+        s = exp(sharpness·(cos(2π·(J − peak_day)/365) − 1))    (S1) the season
+        G = asymptote + food_gain·(C/(0.33 + C) − 0.6)         (S2) the length grown toward
+        H = thermal·(0.0078·T − 0.0101·T²)                     (S3) the effect of temperature
+        L ← L + s·(pace·(G − L) + H)                           (S4) each day
+
+    The law is krillgrid's own. Its terms of food and temperature have the shapes of Atkinson et al. (2006).
+
+    Parameters
+    ----------
+    pace
+        The share of the gap to G that is closed in a day at the height of the season, 1 at most.
+    asymptote
+        G in mm, on food of about 0.5 mg m⁻³.
+    food_gain
+        The difference in G, in mm, between no food and plenty.
+    sharpness
+        How short the season is. At 0, krill grow all year alike.
+    peak_day
+        The day of the year on which growth is fastest. 0 is 31 December, and it may be negative.
+    thermal
+        The share of Atkinson's effect of temperature: 0 is none, and 1 is all of it.
+
+    References
+    ----------
+    Atkinson et al. 2006, Limnol Oceanogr 51:973-987.
+
+    Examples
+    --------
+    >>> sea = xr.Dataset({"temperature": 0.5, "chlorophyll": 0.5})
+    >>> round(sea.krill.growth_rate(length=30, date="01-15", model="seasonal-fitted").item(), 2)
+    0.15
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("temperature", "food")
+
+    pace: float = field(metadata=number("day-1", above=0))
+    asymptote: float = field(metadata=number("mm", above=0))
+    food_gain: float = field(metadata=number("mm"))
+    sharpness: float = field(metadata=number("1", least=0))
+    peak_day: float = field(metadata=number("day"))
+    thermal: float = field(metadata=number("1", least=0))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pace > 1:
+            raise InputError(
+                f"pace is {self.pace:g}; give a share a day, 1 at most. Divide a yearly rate by 365."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Curve(Parameters):
     """This is a law that gives length from age, whatever the forcing."""
 
@@ -355,8 +411,17 @@ class SeasonCurve(BertalanffyCurve):
         return np.asarray(years + np.minimum((age - years) / self.season, 1))
 
 
-GrowthLaw = MoultGrowth | DailyGrowth | BertalanffyGrowth | Curve | Law
-_BUILT_IN = (MoultGrowth, DailyGrowth, BertalanffyGrowth, Quadratic, PowerInterval, LogisticInterval, Logit)
+GrowthLaw = MoultGrowth | DailyGrowth | BertalanffyGrowth | SeasonalGrowth | Curve | Law
+_BUILT_IN = (
+    MoultGrowth,
+    DailyGrowth,
+    BertalanffyGrowth,
+    SeasonalGrowth,
+    Quadratic,
+    PowerInterval,
+    LogisticInterval,
+    Logit,
+)
 
 
 def refuse_unread_fields(part: Parameters) -> None:

@@ -20,8 +20,9 @@ from krillgrid.models import (
     Model,
     MoultGrowth,
     PowerInterval,
+    SeasonalGrowth,
 )
-from krillgrid.models.growth import Curve, GrowthLaw
+from krillgrid.models.growth import Curve, GrowthLaw, SlowedInWinter
 from krillgrid.models.law import LIMITS
 from krillgrid.models.mass import MOST_PIECES
 from krillgrid.models.model import SUPERBA
@@ -45,6 +46,11 @@ _ROWS = {
     "k_intercept": at.K_INTERCEPT,
     "k_slope": at.K_SLOPE,
     "winter_factor": at.WINTER_FACTOR,
+    "pace": at.PACE,
+    "food_gain": at.FOOD_GAIN,
+    "sharpness": at.SHARPNESS,
+    "peak_day": at.PEAK_DAY,
+    "thermal": at.THERMAL,
 }
 _NO_STEPPER = at.Stepper(0, 0, 0, np.zeros(0, np.int64), False)
 _OBSERVED = siegel1987.CURVE.length(np.arange(2 * LIFE_HISTORY["max_age"].highest + 1))
@@ -103,18 +109,19 @@ def species(
     if isinstance(growth, Curve) and inputs is not None:
         first_days = 365 * ages[: 1 if (ages == ages[0]).all() else None, None]
         shortfall = growth.shortfall((np.round(first_days, 9) + np.arange(days + 1)) / 365)
-    winter = np.isin(range(1, 13), () if isinstance(growth, Law) else getattr(growth, "winter_months", ()))
+    slow_months = growth.winter_months if isinstance(growth, SlowedInWinter) else ()
+    winter = np.array([month in slow_months for month in range(1, 13)])
     stepper = _NO_STEPPER if law is None else _stepper(law)
     return at.Species(
         growth=at.Growth(kind, model.min_length, model.max_length, table, column, winter, shortfall, stepper),
         mass=_mass(model.mass, model.min_length, model.max_length),
         fitted=_fitted(model.fitted or FittedRange(), inputs or ()),
         habitat=_habitat(model.migration, has_depth),
-        observed=_OBSERVED if _is_superba(model.species) else np.zeros(0),
+        observed=_OBSERVED if is_superba(model.species) else np.zeros(0),
     )
 
 
-def _is_superba(species: str) -> bool:
+def is_superba(species: str) -> bool:
     """Tell whether a species' name means Antarctic krill, however its genus is written."""
     return species.lower().split()[-1:] == SUPERBA.split()[-1:]
 
@@ -123,7 +130,8 @@ def _kind(growth: GrowthLaw) -> int:
     """Return the kernel's number for a kind of growth law."""
     if isinstance(growth, MoultGrowth):
         return at.POWER_MOULTS if isinstance(growth.interval, PowerInterval) else at.LOGISTIC_MOULTS
-    kinds = {DailyGrowth: at.DAILY_RATE, BertalanffyGrowth: at.BERTALANFFY, Curve: at.CURVE, Law: at.OWN_LAW}
+    kinds: dict[type, int] = {Curve: at.CURVE, Law: at.OWN_LAW}
+    kinds |= {DailyGrowth: at.DAILY_RATE, BertalanffyGrowth: at.BERTALANFFY, SeasonalGrowth: at.SEASONAL}
     return next(kind for base, kind in kinds.items() if isinstance(growth, base))
 
 
@@ -135,6 +143,7 @@ def _stepper(code: LawCode) -> at.Stepper:
     return at.Stepper(entries.start, entries.step, len(code.state), sources, code.gives_mass)
 
 
+@functools.lru_cache(maxsize=16)
 def _habitat(migration: Migration, has_depth: bool) -> at.Habitat:
     """Return the migration as indices of layers, which are all 0 if temperature has no depth."""
     layers = migration.layers
@@ -168,6 +177,7 @@ def _mass(law: MassLaw, shortest: float, longest: float) -> at.Mass:
     return at.Mass(law.offset, scale, float(limits[0]), float(limits[1]), int(first), tuple(starts), table)
 
 
+@functools.lru_cache(maxsize=16)
 def _fitted(fitted: FittedRange, inputs: tuple[str, ...]) -> at.Fitted:
     """Return the fitted ranges, with no limits on forcing that the law does not read."""
     ranges = (getattr(fitted, name) if name in ("length", *inputs) else None for name in at.Fitted._fields)

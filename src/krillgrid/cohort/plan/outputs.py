@@ -12,6 +12,7 @@ TOTALS = {
     "extrapolated": ("1", "share of days outside the growth law's fitted range"),
     "filled": ("1", "share of days with gap-filled forcing"),
     "paused": ("1", "share of days with growth paused"),
+    "plausible": ("1", "1 if the life passes the screen of departure, length limits and warm water"),
 }
 DAILY = {
     "length": ("mm", "total length"),
@@ -25,8 +26,14 @@ DAILY = {
 _FIRST_DAY = {"moult_growth": ("mm day-1", "increment of a moult over the days between moults")}
 POPULATION = {"biomass": ("mg", "total biomass")}
 
-# The departure, in mm, above which krill are unlike any that have been observed.
+# A life is not `plausible` if it fails any of three tests. These thresholds are krillgrid's own choice.
+# 1. Its departure, in mm, is above this, so that the krill are unlike any that have been observed.
 UNLIKE_OBSERVED = 10.0
+# 2. It starts between the model's limits of length, and reaches one of them in a run of fewer days than this.
+SHORT_RUN_DAYS = 365
+# 3. On more than this share of its days, the water is warmer than the model's fitted range.
+MOST_WARM_SHARE = 0.1
+WARMEST_FOR_SUPERBA = 5.0  # °C, for a model without a fitted range of temperature
 
 COHORT_ATTRS = {"units": "1", "long_name": "cohort"}
 DAY_ATTRS = {"units": "1", "long_name": "day since recruitment"}

@@ -5,12 +5,18 @@ import numpy as np
 from krillgrid.arrays import Floats, Integers
 from krillgrid.cohort.plan import life_history, run_warnings
 from krillgrid.cohort.plan.hazards import BY_AGE
-from krillgrid.cohort.plan.outputs import TOTALS
+from krillgrid.cohort.plan.outputs import (
+    MOST_WARM_SHARE,
+    SHORT_RUN_DAYS,
+    TOTALS,
+    UNLIKE_OBSERVED,
+    WARMEST_FOR_SUPERBA,
+)
 from krillgrid.cohort.plan.schedule import Schedule, whole_months
 from krillgrid.cohort.plan.setup import RunSetup
 from krillgrid.cohort.run.series import BlockForcing, Columns, plain
 from krillgrid.errors import InputError
-from krillgrid.kernels.layout import Days, Hazards, Lives, Scenarios, Totals
+from krillgrid.kernels.layout import Days, Hazards, Lives, Run, Scenarios, Screen, Totals
 from krillgrid.models import Law, Model, packing
 
 
@@ -34,6 +40,7 @@ class BlockResults:
             food_by_age=setup.food_by_age,
             fills_food=setup.fills_food,
             ice_threshold=np.inf if setup.ice_threshold is None else setup.ice_threshold,
+            screens_only=setup.inputs is not None and "temperature" not in setup.inputs,
             damage_rate=setup.uv_model.damage_rate,
         )
         self.coefficient_rows = packing.rows_of(growth)
@@ -139,18 +146,17 @@ class BlockResults:
             ages=np.where(fits, ages, ages[fits][0]),
             days=int((last_days - first_days)[fits].max()),
         )
-        run_cohorts(
-            cells,
-            forcing,
-            species,
-            setup.law,
-            lives,
-            self.hazards,
-            self.scenarios,
-            self.totals,
-            days,
-            self.warnings,
-        )
+        inputs = (cells, forcing, species, lives, self.hazards, self.scenarios, _screen(model))
+        run_cohorts(Run(*inputs, self.totals, days, self.warnings), setup.law)
+
+
+def _screen(model: Model) -> Screen:
+    """Return the limits that a life under this model must keep to be `plausible`."""
+    if model.fitted is not None and model.fitted.temperature is not None:
+        warmest = model.fitted.temperature[1]
+    else:
+        warmest = WARMEST_FOR_SUPERBA if packing.is_superba(model.species) else np.inf
+    return Screen(UNLIKE_OBSERVED, SHORT_RUN_DAYS, warmest, MOST_WARM_SHARE)
 
 
 def _refuse_short_schedule(food: Columns, cells: Integers, first: int, stop: int) -> None:

@@ -41,6 +41,7 @@ class BlockForcing:
     food_by_age: bool
     fills_food: bool
     ice_threshold: float
+    screens_only: bool
     damage_rate: float
 
     @functools.cached_property
@@ -95,6 +96,7 @@ class BlockForcing:
             daylight=self._daylight(days, cells),
             food_by_age=self.food_by_age,
             ice_threshold=self.ice_threshold,
+            screens_only=self.screens_only,
         )
 
     def _series(self, name: str, days: Integers) -> Series:

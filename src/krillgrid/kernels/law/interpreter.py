@@ -11,7 +11,7 @@ from krillgrid.errors import InputError
 from krillgrid.kernels.law.code import LawCode, Rule
 from krillgrid.kernels.layout import ACTIVE, LANES, LENGTH, MASS
 
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(ctypes.c_double))
+ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(ctypes.c_double))
 
 
 class _Record:
@@ -36,15 +36,15 @@ def row_count(law: LawCode) -> int:
     return LENGTH + len(law.state) + len(law.inputs) + len(law.parameters)
 
 
-def _records(law: LawCode, rows: Floats, lane: int) -> list[_Record]:
+def records_of(law: LawCode, rows: Floats, lane: int) -> list[_Record]:
     """Return the ``krill``, ``env`` and ``p`` of one lane."""
     values = iter(rows[LENGTH:, lane].tolist())
     return [_Record(names, values) for names in (law.state, law.inputs, law.parameters)]
 
 
-def _apply(law: LawCode, rule: Rule, rows: Floats, lane: int) -> None:
+def apply_rule(law: LawCode, rule: Rule, rows: Floats, lane: int) -> None:
     """Apply a rule to one lane, in place."""
-    krill, env, p = _records(law, rows, lane)
+    krill, env, p = records_of(law, rows, lane)
     if rule(krill, env, p) is not None:  # type: ignore[func-returns-value]
         raise TypeError("it returns a value, which would be lost; set krill.length and the state instead")
     rows[LENGTH : LENGTH + len(law.state), lane] = list(vars(krill).values())
@@ -57,13 +57,13 @@ def interpreted(law: LawCode, rule: Rule) -> Any:
         rows = np.ctypeslib.as_array(pointer, (row_count(law), LANES))
         try:
             for lane in np.flatnonzero(rows[ACTIVE]):
-                _apply(law, rule, rows, int(lane))
+                apply_rule(law, rule, rows, int(lane))
         # No exception can pass through the driver. `failure` finds this one again.
         except BaseException:
             return 0
         return 1
 
-    return _ENTRY(advance)
+    return ENTRY(advance)
 
 
 def failure(law: LawCode, rows: Floats, before: Floats, day: int) -> InputError:
@@ -74,7 +74,7 @@ def failure(law: LawCode, rows: Floats, before: Floats, day: int) -> InputError:
     wrong[: MASS + 1 - LENGTH] |= state[: MASS + 1 - LENGTH] < 0
 
     def explained(what: str, lane: int, cure: str) -> InputError:
-        env = _records(law, rows, lane)[1]
+        env = records_of(law, rows, lane)[1]
         given = f"length = {before[lane]:.6g}" + (f", {env}" if law.inputs else "")
         if np.isnan(list(vars(env).values())).any():
             cure = "Its start is called even on a paused day, when food is missing. Let it do without food."
@@ -92,9 +92,12 @@ def failure(law: LawCode, rows: Floats, before: Floats, day: int) -> InputError:
         )
     for lane in lanes.tolist():
         try:
-            _apply(law, rule, rows.copy(), lane)
+            apply_rule(law, rule, rows.copy(), lane)
         except Exception as error:
             result = explained(f"raised {error!r}", lane, f"Mend its {rule.__name__}.")
             result.__cause__ = error
             return result
-    return InputError(f"The law {law.name} raised an error, or was interrupted, {when}.")
+    return InputError(
+        f"The law {law.name} was interrupted {when}, or failed there in a way that plain Python does not. "
+        "Compiled whole numbers overflow past 9.2e18: use floats, or set compiled = False in the class."
+    )

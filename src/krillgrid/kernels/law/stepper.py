@@ -3,18 +3,13 @@
 The law is called by its address, so the driver is compiled and cached once, whatever the law.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from krillgrid.arrays import Flags, Floats
+from krillgrid.arrays import Floats
 from krillgrid.kernels import layout as at
 from krillgrid.kernels.ages import days_of, rows_at
-from krillgrid.kernels.compile import formula, loop
-from krillgrid.kernels.empirical import within_limits
+from krillgrid.kernels.compile import formula, loop, part
+from krillgrid.kernels.growth.shared import within_limits
 from krillgrid.kernels.layout import (
     ACTIVE,
     LANES,
@@ -25,21 +20,13 @@ from krillgrid.kernels.layout import (
     History,
     Life,
     Mass,
+    Run,
     Terms,
     Tile,
 )
 from krillgrid.kernels.loading import noon_uv
 from krillgrid.kernels.mass import weigh
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _call(typing: Any, address: Any, rows: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(rows)(context, builder, arguments[1]).data
-        kind = ir.FunctionType(ir.IntType(64), [data.type])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data])
-
-    return types.int64(types.int64, rows), emit
+from krillgrid.kernels.numba_internals import call_for_int
 
 
 @formula
@@ -111,24 +98,15 @@ def _record(history: History, rows: Floats, growth: Growth, mass: Mass, index: i
             history.state[variable, index, lane] = rows[MASS + 1 + variable, lane]
 
 
-@loop
-def trace(
-    history: History,
-    rows: Floats,
-    known: Flags,
-    tile: Tile,
-    terms: Terms,
-    forcing: Forcing,
-    growth: Growth,
-    mass: Mass,
-    life: Life,
-    uv_factor: float,
-    warnings: Flags,
-) -> int:
+@part
+def grow_by_law(run: Run, life: Life, scenario: int) -> int:
     """Fill the history from the recruits' lengths in its first step, and return the days that went well.
 
     That is fewer than the life has if the law failed, and −1 if its start did. `rows` then shows how.
     """
+    history, rows, known, tile = run.work.history, run.work.law_rows, run.work.known, run.work.tile
+    terms, forcing, growth, mass = run.work.terms, run.forcing, run.species.growth, run.species.mass
+    uv_factor, warnings = run.scenarios.uv_factor[scenario], run.warnings
     law = growth.stepper
     parameters = LENGTH + law.states + law.sources.size
     for lane in range(LANES):
@@ -147,14 +125,14 @@ def trace(
         for today in range(begin, end):
             _load_day(rows, tile, forcing, growth, life, today, uv_factor)
             if today == 0:
-                if not (_call(law.start, rows) and _is_sound(rows, law.states)):
+                if not (call_for_int(law.start, (rows,)) and _is_sound(rows, law.states)):
                     return -1
                 _record(history, rows, growth, mass, today, law.gives_mass)
             if today == begin:
                 for lane in range(LANES):
                     paused = np.isnan(terms.of_food[food, lane] + tile.held[segment, lane])
                     rows[ACTIVE, lane] = known[lane] & (not paused)
-            if not (_call(law.step, rows) and _is_sound(rows, law.states)):
+            if not (call_for_int(law.step, (rows,)) and _is_sound(rows, law.states)):
                 return today
             if law.gives_mass and not warnings[at.OUTGROWN]:
                 outgrown = 0
