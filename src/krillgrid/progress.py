@@ -17,13 +17,11 @@ def notify(message: str) -> None:
 
     It goes to the logger ``krillgrid`` if that shows INFO or has a level of its own, and otherwise to stderr.
     """
-    from tqdm import tqdm
-
     logger = logging.getLogger("krillgrid")
     if logger.level > logging.INFO or (logger.isEnabledFor(logging.INFO) and logger.hasHandlers()):
         logger.info(message)
     elif sys.stderr is not None:
-        tqdm.write(f"krillgrid: {message}", file=sys.stderr)
+        importlib.import_module("tqdm").tqdm.write(f"krillgrid: {message}", file=sys.stderr)
 
 
 def counted(items: Any, what: str, progress: bool | None, total: int | None = None, **more: Any) -> Any:

@@ -61,13 +61,13 @@ def growth_potential(ds: xr.Dataset, *, length: Lengths = 40, **options: Unpack[
     """
     options = _with_length(options, length)
     # A default gives way to the user's value, whether that came as a keyword or in `parameters`.
-    settled = model_parameters.settle(get(options["model"]), options)[1]
-    given = {name for name, value in settled.items() if value is not None}
+    _, given, _ = model_parameters.settle(get(options["model"]), options)
     usual: dict[str, Any] = {"recruit_age": _ADULT_AGE}
     if not all(name in ds.variables for name in TRACK):
-        usual |= {"start": "12-01"} if "start_month" not in given else {}
-        usual |= {"days": 90} if "max_age" not in given else {}
-    plan = make_plan(ds, changed(options, **{k: v for k, v in usual.items() if k not in given}), uv=False)
+        usual |= {"start": "12-01"} if given.get("start_month") is None else {}
+        usual |= {"days": 90} if given.get("max_age") is None else {}
+    usual = {name: value for name, value in usual.items() if given.get(name) is None}
+    plan = make_plan(ds, changed(options, **usual), uv=False)
     final = run(plan, ["final_length"])["final_length"]
     index = (final / plan.fields["recruit_length"].variable) ** DRY_MASS_EXPONENT
     return described(index, "1", "growth potential").assign_attrs(plan.attrs).rename("growth_potential")

@@ -1,10 +1,11 @@
 """These loops sum the mass of those that die, under a hazard that holds for a whole life."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats
 from krillgrid.kernels import stack
-from krillgrid.kernels.compile import formula, part
+from krillgrid.kernels.compile import formula, loop, part
 from krillgrid.kernels.layout import LANES, Life, Run
 from krillgrid.kernels.vector_math import exp
 
@@ -24,13 +25,23 @@ def small_day_lived(z: float) -> float:
 
 @part
 def sum_deaths_by_moult(run: Run, life: Life, last: int, place: int) -> None:
+    """Sum the mass of the dead over a history of moults, for the scenario at a place in its group."""
+    # The compiler can tell that arguments do not overlap the stack, so these arrays are passed one by one.
+    day, mass = run.work.history.day, run.work.history.mass
+    _sum_by_moult(run.work.sums, day, mass, last, life.days, run.work.decay[place])
+    _share_by_cause(run.work.sums)
+
+
+@loop
+def _sum_by_moult(
+    sums: Floats, day: NDArray[np.int32], mass: Floats, last: int, days: int, decay: Floats
+) -> None:
     """Sum the mass of the dead by parts: each change of mass, times all the deaths that come after it.
 
     Empty steps then add exactly nothing, so that a cell gets the same bits in any tile. If all lanes have
     one hazard, survival is looked up in `decay`, whose last place says which hazard it was made for.
     """
-    sums, history, days, decay = run.work.sums, run.work.history, life.days, run.work.decay[place]
-    day, mass, hazard = history.day, history.mass, sums[HAZARD, 0]
+    hazard = sums[HAZARD, 0]
     total, alive, survivors = stack.lanes(np.float64), stack.lanes(np.float64), stack.lanes(np.float64)
     others = 0
     for lane in range(LANES):
@@ -53,7 +64,6 @@ def sum_deaths_by_moult(run: Run, life: Life, last: int, place: int) -> None:
             total[lane] += gain * (alive[lane] - survivors[lane])
     for lane in range(LANES):
         sums[DEATH_MASS, lane] = total[lane]
-    _share_by_cause(sums)
 
 
 @part

@@ -76,8 +76,6 @@ def whole_power(x: float, y: float) -> float:
     """Return x^y for any x and y, with the special cases of C."""
     size = abs(np.float64(x))
     value = whole_exp(y * whole_log(size))
-    # A whole number to a whole power is whole, and a law may compare it with one.
-    value = np.rint(value) if (np.floor(y) == y) & (y > 0) & (np.floor(size) == size) else value
     half = 0.5 * y
     negative = np.nan if np.floor(y) != y else (value if np.floor(half) == half else -value)
     value = negative if x < 0 else value

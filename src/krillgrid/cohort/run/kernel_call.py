@@ -152,10 +152,9 @@ class BlockResults:
 
 def _screen(model: Model) -> Screen:
     """Return the limits that a life under this model must keep to be `plausible`."""
+    warmest = WARMEST_FOR_SUPERBA if packing.is_superba(model.species) else np.inf
     if model.fitted is not None and model.fitted.temperature is not None:
         warmest = model.fitted.temperature[1]
-    else:
-        warmest = WARMEST_FOR_SUPERBA if packing.is_superba(model.species) else np.inf
     return Screen(UNLIKE_OBSERVED, SHORT_RUN_DAYS, warmest, MOST_WARM_SHARE)
 
 

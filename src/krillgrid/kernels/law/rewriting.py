@@ -38,6 +38,9 @@ def _chosen_by_type(choose: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
+_whole_if = formula(lambda value, is_whole: np.rint(value) if is_whole else value)
+
+
 def _are_single(*kinds: Any) -> bool:
     """Tell whether all these types are single numbers."""
     return all(isinstance(kind, types.Float | types.Integer | types.Boolean) for kind in kinds)
@@ -56,6 +59,9 @@ def _for_single_numbers(own: Any, usual: Callable[..., Any], count: int) -> Call
         if isinstance(x[1], types.Integer):
             # To Numba, a whole number to a negative power is 0.
             return lambda *x: np.float64(x[0]) ** x[1]
+        if isinstance(x[0], types.Integer):
+            # A whole number to a whole power is whole, and a law may compare it with one.
+            return lambda *x: _whole_if(own(np.float64(x[0]), x[1]), (x[1] > 0) & (np.floor(x[1]) == x[1]))
         return lambda *x: own(np.float64(x[0]), np.float64(x[1]))
 
     return _chosen_by_type(choose)
