@@ -38,7 +38,7 @@ def _chosen_by_type(choose: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
-_whole_if = formula(lambda value, is_whole: np.rint(value) if is_whole else value)
+_whole_if: Any = formula(lambda value, is_whole: np.rint(value) if is_whole else value)
 
 
 def _are_single(*kinds: Any) -> bool:
