@@ -1,7 +1,7 @@
-"""The plain arrays that the cohort kernel reads and writes. Importing this does not import Numba.
+"""These are the plain arrays that the cohort kernel reads and writes. They do not import Numba.
 
 Cells are stepped ``LANES`` at a time, as a tile; the last axis of every working array is the lane.
-Time is cut into segments, within which the calendar month, the month of age and all forcing but light are
+Time is cut into segments, within which the calendar month, the month of age and all forcing but UV are
 constant. Days are counted from the start of the first segment.
 """
 
@@ -16,12 +16,13 @@ from krillgrid.quantities import SERIES
 LANES = 64
 MASS_BITS = 8
 
-NO_GROWTH, POWER_MOULTS, LOGISTIC_MOULTS, DAILY_RATE, BERTALANFFY, CURVE, OWN_LAW = range(7)
+NO_GROWTH, POWER_MOULTS, LOGISTIC_MOULTS, DAILY_RATE, BERTALANFFY, SEASONAL, CURVE, OWN_LAW = range(8)
 
 # The rows of the built-in laws' coefficients. Each logit has four.
 A, ADULT_A, B, C, D, E, F, G, ADULT_LENGTH, ALPHA0, ALPHA1, TRIAL_DAYS = range(12)
 ASYMPTOTE, K_INTERCEPT, K_SLOPE, WINTER_FACTOR = range(12, 16)
-JUVENILE_LOGIT, ADULT_LOGIT, COEFFICIENT_ROWS = 16, 20, 24
+JUVENILE_LOGIT, ADULT_LOGIT = 16, 20
+PACE, FOOD_GAIN, SHARPNESS, PEAK_DAY, THERMAL, COEFFICIENT_ROWS = range(24, 30)
 
 # The series that need no work of their own, sea ice first.
 OTHERS = (
@@ -34,14 +35,14 @@ TEMPERATURE, FOOD, UV, DAY_LENGTH, DAY_OF_YEAR, AGE, FIRST_OTHER = range(7)
 # The first rows that a law works on. The rest of its state follows, then its inputs and its parameters.
 ACTIVE, LENGTH, MASS = range(3)
 
-# What a run can find that the user should be told of.
+# The warnings that only a run can raise, as places in its array of flags.
 MOSTLY_FILLED, SHRUNK, OUTGROWN = range(3)
 # Krill that have reached this length, in mm, are no larvae.
 GROWN = 20.0
 
 
 class Stepper(NamedTuple):
-    """A `Law`, as the addresses of two C functions that take its rows, and return 1 unless it raised."""
+    """Hold a `Law` as the addresses of two C functions that take its rows and return 1 unless it raised."""
 
     start: int
     step: int
@@ -51,6 +52,8 @@ class Stepper(NamedTuple):
 
 
 class Growth(NamedTuple):
+    """Hold the growth law's kind, limits and coefficients."""
+
     kind: int
     min_length: float
     max_length: float
@@ -62,7 +65,7 @@ class Growth(NamedTuple):
 
 
 class Mass(NamedTuple):
-    """Mass as short cubics of s = scale · (L − offset), good to 1e-11, so that no power is taken in the loop.
+    """Hold mass as short cubics of s = scale · (L − offset), good to 1e-11, so that no loop takes a power.
 
     Values of s that share their exponent and the first `MASS_BITS` of their fraction share a cubic, of their
     distance from the least of them. Each change of piece in the law moves the later rows down by one.
@@ -78,12 +81,16 @@ class Mass(NamedTuple):
 
 
 class Fitted(NamedTuple):
+    """Hold the lowest and highest values that the law was fitted on."""
+
     length: tuple[float, float]
     temperature: tuple[float, float]
     food: tuple[float, float]
 
 
 class Habitat(NamedTuple):
+    """Say in which depth layers krill live in each month."""
+
     day_layer: Integers  # (month); layer 0 is that of age 0
     night_layer: Integers  # (month)
     tau: Floats  # (month)
@@ -91,6 +98,8 @@ class Habitat(NamedTuple):
 
 
 class Species(NamedTuple):
+    """Hold everything that the kernel needs of a model."""
+
     growth: Growth
     mass: Mass
     fitted: Fitted
@@ -99,7 +108,7 @@ class Species(NamedTuple):
 
 
 class Series(NamedTuple):
-    """One forcing variable, and the rows in which the kernel wants it. No rows: not in use."""
+    """Hold one forcing variable and the rows that the kernel wants. It has no rows if it is not in use."""
 
     values: Floats  # (layer, step, column)
     column: Integers  # (cell)
@@ -112,6 +121,8 @@ class Series(NamedTuple):
 
 
 class Timeline(NamedTuple):
+    """List the segments into which time is cut."""
+
     start: Integers  # (segment + 1) first day of each segment
     month: Integers  # (segment) 0 is January
     month_number: Integers  # (segment) months since year 0
@@ -121,7 +132,7 @@ class Timeline(NamedTuple):
 
 
 class Light(NamedTuple):
-    """UV on each day lies between two rows of its series."""
+    """Say between which two rows of the UV series each day lies."""
 
     before: Integers  # (day)
     after: Integers  # (day)
@@ -131,6 +142,8 @@ class Light(NamedTuple):
 
 
 class Daylight(NamedTuple):
+    """Hold the share of the 24 hours in which the sun is up."""
+
     fraction: Floats  # (row, column)
     row: Integers  # (day); empty if not in use
     column: Integers  # (cell)
@@ -138,6 +151,8 @@ class Daylight(NamedTuple):
 
 
 class Forcing(NamedTuple):
+    """Hold all the forcing of a block, on one timeline."""
+
     timeline: Timeline
     temperature: Series
     food: Series
@@ -145,14 +160,15 @@ class Forcing(NamedTuple):
     changes: tuple[Series, ...]  # the scenarios' fields of warming and of change in food, a layer each
     extinction: Series
     uv: Series
-    light: Light
+    uv_days: Light
     daylight: Daylight
     food_by_age: bool  # rows of food are months of age, not segments
     ice_threshold: float
+    screens_only: bool  # the law reads no temperature, so any that is given serves `plausible` alone
 
 
 class Life(NamedTuple):
-    """When one cohort lives."""
+    """Say when one cohort lives."""
 
     cohort: int
     first: int  # segment
@@ -166,6 +182,8 @@ class Life(NamedTuple):
 
 
 class Lives(NamedTuple):
+    """Say when each cohort lives, and with what recruits it starts."""
+
     first: Integers  # (cohort) as in Life, or −1 if the cohort does not run
     stop: Integers
     following: Integers
@@ -177,17 +195,19 @@ class Lives(NamedTuple):
 
 
 class Hazards(NamedTuple):
-    """All per day."""
+    """Hold the mortality rates, all per day."""
 
-    predation: Floats  # (cohort, cell)
+    natural_mortality: Floats  # (cohort, cell)
     background: Floats  # (cohort, cell)
     fishing: Floats  # (cohort, cell), on top of the scenario's
-    by_age: Floats  # (month of age, column) predation in place of the first; empty if not in use
+    by_age: Floats  # (month of age, column) natural mortality in place of the first; empty if not in use
     column: Integers  # (cell)
     selectivity: Floats  # (length or share, knot); empty if all lengths are fished
 
 
 class Scenarios(NamedTuple):
+    """Hold each scenario's changes, and groups the scenarios that share their growth."""
+
     warming: Floats
     food_factor: Floats
     fishing: Floats  # per day
@@ -199,7 +219,7 @@ class Scenarios(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """On (cohort, scenario, cell), and NaN where nothing is written. One that is not wanted is empty."""
+    """These outputs lie on (cohort, scenario, cell). Each starts as NaN, and is empty if it is not wanted."""
 
     bpr: Floats
     yield_per_recruit: Floats
@@ -209,10 +229,11 @@ class Totals(NamedTuple):
     extrapolated: Floats
     filled: Floats
     paused: Floats
+    plausible: Floats
 
 
 class Days(NamedTuple):
-    """The same on (cohort, row, scenario, cell)."""
+    """These outputs lie on (cohort, row, scenario, cell). Each starts as NaN, or is empty if not wanted."""
 
     length: Floats
     mass: Floats
@@ -220,13 +241,14 @@ class Days(NamedTuple):
     bpr_daily: Floats
     uv_damage: Floats
     habitat_temperature: Floats
+    moult_growth: Floats  # on day 1 alone
     state: Floats  # with the law's variable first
     biomass: Floats  # (row, scenario, cell), added to
     row: Integers  # (day) the row of each date, or −1. Empty if rows are days of life
 
 
 class Tile(NamedTuple):
-    """The forcing of one tile, with gaps filled."""
+    """Hold the forcing of one tile, with gaps filled."""
 
     cells: Integers  # (lane)
     coefficients: Floats  # (row, lane)
@@ -240,23 +262,27 @@ class Tile(NamedTuple):
     uv: Floats  # (1, row, lane); NaN where the cell has no UV at all
     filled: Flags  # (segment, lane)
     food_filled: Flags  # (row, lane)
-    light_filled: Flags  # (segment, lane)
+    extinction_filled: Flags  # (segment, lane)
     uv_filled: Flags  # (row, lane)
+    ignored: Flags  # (segment, lane) takes the gaps that do not count as filled
     daylight: Floats  # (row, lane)
 
 
 class Terms(NamedTuple):
-    """The parts of the growth law that depend on forcing alone, which all cohorts share."""
+    """These are the parts of the growth law that depend on forcing alone, which all cohorts share."""
 
     temperature: Floats  # (age, segment, lane), with warming
     pace: Floats  # (age, segment, lane) moults a day, or the factor on a daily rate
     of_temperature: Floats  # (age, segment, lane)
     food: Floats  # (row, lane), with the scenario's change
     of_food: Floats  # (row, lane); NaN pauses growth
+    season: (
+        Floats  # (day of the year + 2, lane) of the seasonal law, then the sharpness and peak that made it
+    )
 
 
-class Track(NamedTuple):
-    """One cohort's life in steps. The last step has the final length.
+class History(NamedTuple):
+    """Hold one cohort's life in steps. The last step has the final length.
 
     With moults, ``length[i]`` holds from ``day[i]`` until ``day[i + 1]``. Otherwise step i is day i.
     """
@@ -266,3 +292,75 @@ class Track(NamedTuple):
     mass: Floats  # (step, lane)
     state: Floats  # (variable, step, lane) of a law, if wanted
     by_moults: bool
+
+
+class Moults(NamedTuple):
+    """Link the moults of each day in a list. A moult is step · LANES + lane, and 0 ends a list."""
+
+    first: NDArray[np.uint32]  # (day + 1)
+    next: NDArray[np.uint32]  # (moult)
+
+
+class Workspace(NamedTuple):
+    """Hold every working array. They are made once for all tiles."""
+
+    tile: Tile
+    terms: Terms
+    history: History
+    moults: Moults
+    law_rows: Floats
+    inside: Floats  # (segment + 1, lane)
+    sums: Floats
+    counts: Floats
+    decay: Floats  # (scenario of a group, day + 2) survival under a constant hazard, then that hazard
+    unknown: Floats  # (lane) NaN where growth lacks forcing
+    uv_unknown: Floats  # (lane) NaN where UV is unknown
+    known: Flags  # (lane) a real cell, whose growth can be computed
+    wanted: Flags  # (lane) and whose deaths can be too, in this scenario
+
+
+class Screen(NamedTuple):
+    """Hold the limits past which a life is not `plausible`."""
+
+    departure: float  # mm
+    short_run: int  # a run of fewer days must not reach a limit of length
+    warmest: float  # °C
+    warm_share: float  # of the days
+
+
+class Parts(NamedTuple):
+    """Hold the address of each part of the kernel. A part that the run does not use is 0."""
+
+    load_tile: int = 0
+    share_forcing: int = 0
+    share_terms: int = 0
+    find_unknown: int = 0
+    grow: int = 0
+    count_extrapolated: int = 0
+    measure_departure: int = 0
+    judge_plausible: int = 0
+    count_gaps: int = 0
+    check_shrinking: int = 0
+    moult_growth: int = 0
+    list_moults_by_day: int = 0
+    live_by_day: int = 0
+    sum_deaths: int = 0
+
+
+class Run(NamedTuple):
+    """Hold all that the kernel reads and writes, for cells that share their dates of birth and death."""
+
+    cells: Integers
+    forcing: Forcing
+    species: Species
+    lives: Lives
+    hazards: Hazards
+    scenarios: Scenarios
+    screen: Screen
+    totals: Totals
+    days: Days
+    warnings: Flags  # (warning) set when there is cause; one that is set already is not checked again
+    # The driver fills in the rest.
+    writes_days: bool = False
+    work: Workspace = None  # type: ignore[assignment]
+    parts: Parts = Parts()
