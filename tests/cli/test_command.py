@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from expected_warnings import RAW_CHLOROPHYLL
 from synthetic import monthly_forcing
 
 import krillgrid as kg
@@ -69,6 +70,7 @@ def test_a_mistake_is_one_line_and_no_output(line, message, forcing_file, tmp_pa
     assert not (tmp_path / "out.zarr").exists()
 
 
+@RAW_CHLOROPHYLL
 def test_cures_are_given_as_flags(forcing_file, tmp_path, capsys):
     command = ["run", forcing_file, "-o", str(tmp_path / "out.zarr")]
     assert [main(command), main(command), main([*command, "--resume"])] == [0, 1, 0]
@@ -118,6 +120,7 @@ def test_run_on_a_scheduler_whose_workers_are_in_another_folder(forcing_file, tm
     np.testing.assert_array_equal(kg.open_result("out.zarr").bpr, monthly_forcing().krill.bpr())
 
 
+@RAW_CHLOROPHYLL
 def test_an_interrupted_run_says_how_to_go_on(forcing_file, monkeypatch, capsys):
     def interrupt(*args, **kwargs):
         raise KeyboardInterrupt

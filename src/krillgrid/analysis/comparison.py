@@ -91,7 +91,7 @@ def compare_models(ds: xr.Dataset, models: Models, **options: Unpack[Options]) -
 def _plan(ds: xr.Dataset, label: str, model: Model, options: Options) -> Plan:
     """Plan the run of one model, and name that model in any refusal."""
     try:
-        plan = make_plan(ds, changed(options, model=model))
+        plan = make_plan(ds, changed(options, model=model), screened=True)
         plan.reserve("model")
     except InputError as error:
         raise InputError(f"With {label}: {error}") from None

@@ -185,8 +185,7 @@ def _days(inputs: Inputs, axis: TimeAxis | None, date: object, model: Model) -> 
             raise InputError(
                 f"The forcing has its own dates, on {axis.dim!r}. Leave date out, or .sel() them."
             )
-        # 29 February has a step of no days, and counts as 1 March.
-        return xr.DataArray(np.maximum((axis.start + axis.stop - 1) // 2, axis.start), dims=_STEP)
+        return xr.DataArray(axis.middle_days(), dims=_STEP)
     coords = inputs.dataset.coords
     if date is None and "time" in coords and coords["time"].dtype.kind in "MO":
         date = coords["time"].reset_coords(drop=True)

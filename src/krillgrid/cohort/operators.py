@@ -57,6 +57,8 @@ def summary(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
         ``final_length`` in mm; the ``departure`` in mm from observed length at age, which is above 10 for
         krill unlike any that have been caught; and the shares of the cohort's days that were ``extrapolated``
         beyond the law's fitted range, ran on gap-``filled`` forcing, or had growth ``paused``.
+        ``plausible`` is 0 for a life that departs by over 10 mm, reaches a limit of length in under a year,
+        or spends over a tenth of its days in water warmer than the fitted range. Otherwise it is 1.
 
     References
     ----------
@@ -68,7 +70,7 @@ def summary(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     >>> sea.krill.summary(food=0.5).final_length.item()
     60.0
     """
-    return run(make_plan(ds, options), list(TOTALS))
+    return run(make_plan(ds, options, screened=True), list(TOTALS))
 
 
 def grow(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
@@ -140,13 +142,14 @@ def simulate(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     xarray.Dataset
         On (cohort, day, scenario, ...): ``length``, ``mass``, the state of a `Law`, ``survival``,
         ``bpr_daily``, and ``uv_damage`` if a scenario is sensitive to UV. On (cohort, scenario, ...):
-        ``bpr``, and ``departure``, ``extrapolated``, ``filled`` and ``paused`` as in `summary`.
+        ``bpr``, and ``departure``, ``extrapolated``, ``filled``, ``paused`` and ``plausible`` as in
+        `summary`.
     """
-    plan = make_plan(ds, options)
+    plan = make_plan(ds, options, screened=True)
     daily = ["length", "mass", *plan.state, "survival", "bpr_daily"]
     if plan.has_uv:
         daily.append("uv_damage")
-    return run(plan, [*daily, "bpr", "departure", "extrapolated", "filled", "paused"])
+    return run(plan, [*daily, "bpr", "departure", "extrapolated", "filled", "paused", "plausible"])
 
 
 def habitat_temperature(ds: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:

@@ -49,12 +49,14 @@ def make_plan(
     uv: bool | None = None,
     whole_lives: bool = True,
     recruits: object = None,
+    screened: bool = False,
 ) -> Plan:
     """Check the keywords of a run, find its inputs and cohorts, and warn of what may mislead.
 
     Without `grows` no length is worked out, and `temperature` then asks for that forcing all the same. `uv`
     says whether to work out UV damage; by default it is, if a scenario is sensitive to it. Without
-    `whole_lives`, cohorts that outlive the record run until its end.
+    `whole_lives`, cohorts that outlive the record run until its end. A `screened` run takes the temperature
+    for `plausible`, even if its law reads none.
     """
     model, given, varied = _model(options)
     scenarios = scenario_table(given.get("scenarios"))
@@ -69,6 +71,9 @@ def make_plan(
     changes, change_layers = scenario_fields(scenarios, needs.series)
     forcing = {**inputs.fields, **changes}
     axes = {**inputs.axes, **{name: time_axis(field) for name, field in changes.items()}}
+    screen_axes = {}
+    if screened and "sea" in forcing and "temperature" in inputs.dataset:
+        forcing["temperature"], screen_axes["temperature"] = inputs.dataset["temperature"], axes["sea"]
     settings = life_history.life_history(inputs.dataset, model, given) | inputs.settings | varied
     if not grows:
         del settings["recruit_length"]
@@ -77,7 +82,7 @@ def make_plan(
     age_dim = _age_dim(settings, forcing)
     check_dimensions(forcing, settings, varied, age_dim)
     refuse_grids_on_tracks({**forcing, **settings})
-    fields, cells, coords = on_common_cells({**forcing, **settings}, axes, age_dim)
+    fields, cells, coords = on_common_cells({**forcing, **settings}, axes | screen_axes, age_dim)
     _check_values({name: fields[name] for name in settings if name not in TIMING}, model, varied)
     check_against(scenarios, fields, cells)
 
@@ -119,7 +124,7 @@ def make_plan(
         inputs=law_inputs,
         varied=tuple(varied),
         uv_model=_uv_model(given.get("uv_model")),
-        axes=axes,
+        axes=axes | screen_axes,
         record=record,
         whole_lives=whole_lives,
         whole_tracks=whole_tracks,

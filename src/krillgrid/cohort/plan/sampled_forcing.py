@@ -55,6 +55,8 @@ def with_filled_days(plan: Plan, filled: xr.Variable) -> xr.Variable:
     for name in _sampled(plan):
         if (flags := _flags(plan, name)) is None or (name == "food" and not plan.setup.fills_food):
             continue
+        if name == "temperature" and plan.setup.inputs is not None and name not in plan.setup.inputs:
+            continue  # Only the screen reads it.
         flagged.append((flags == FILLED) | ((flags == EMPTY_MONTH) & (SERIES[name].unfilled == "zero")))
         if name in ("uv", "extinction") and name not in (plan.setup.inputs or ()):
             flagged[-1] = flagged[-1] & xr.Variable("scenario", plan.scenarios["uv_sensitivity"].values > 0)
