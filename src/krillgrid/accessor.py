@@ -5,6 +5,8 @@ import xarray as xr
 from krillgrid.analysis import climate, fishing, regression, transport, uv
 from krillgrid.analysis.comparison import compare_models
 from krillgrid.analysis.growth import growth_potential, growth_rate
+from krillgrid.analysis.response import bpr_change
+from krillgrid.analysis.screening import screen
 from krillgrid.binding import Accessor, method
 from krillgrid.cohort import operators, population
 from krillgrid.cohort.check import check
@@ -20,6 +22,7 @@ from krillgrid.forcing.mean_year import mean_year
 from krillgrid.plot import analyses as analysis_plots
 from krillgrid.plot import cohorts as cohort_plots
 from krillgrid.plot import maps, tracks
+from krillgrid.plot import response as response_plots
 from krillgrid.plot import scores as score_plots
 from krillgrid.plot import stock as stock_plots
 from krillgrid.plot import survey as survey_plots
@@ -44,6 +47,7 @@ class Plots(Accessor):
     bpr_by_fishing = method(analysis_plots.bpr_by_fishing)
     warming_food_surface = method(analysis_plots.warming_food_surface)
     compare_models = method(analysis_plots.compare_models)
+    bpr_change = method(response_plots.bpr_change)
     map = method(maps.polar_map)
     tracks = method(tracks.track_map)
     length_mass = method(survey_plots.length_mass)
@@ -90,6 +94,8 @@ class KrillAccessor(KrillArrayAccessor):
     score_growth = method(score_growth)
     fit_to_hauls = method(fit_to_hauls)
 
+    screen = method(screen)
+    bpr_change = method(bpr_change)
     compare_models = method(compare_models)
     transported_recruits = method(transport.transported_recruits)
     bpr_by_fishing = method(fishing.bpr_by_fishing)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from expected_warnings import RAW_CHLOROPHYLL
@@ -144,6 +146,8 @@ def test_a_season_of_several_models(forcing_file, tmp_path, capsys):
     said = capsys.readouterr().out
     assert said.count("Final length is") == 2
     assert "Departure" not in said
+    shares = kg.open_result(tmp_path / "a.zarr").plausible.groupby("model").mean(...).sel(model=models).values
+    assert re.findall(r"Plausible: (\d+%)", said) == [f"{share:.0%}" for share in shares]
     for name in models:
         options = {"start": "11-01", "days": 165, "recruit_age": 1, "recruit_length": 26}
         expected = monthly_forcing().krill.summary(model=name, **options).final_length

@@ -28,7 +28,7 @@ def texts(ax):
     return {text.get_text() for text in ax.texts}
 
 
-def test_exactly_the_cells_unlike_observed_krill_are_hatched():
+def test_exactly_the_cells_that_are_not_plausible_are_hatched():
     ax = TODAY.krill.plot.map()
     (hatch,) = (patch.get_path() for patch in ax.patches if patch.get_hatch())
     middle = float(TODAY.lon.mean())
@@ -36,11 +36,17 @@ def test_exactly_the_cells_unlike_observed_krill_are_hatched():
         [hatch.contains_point(place(x, y, middle)) for x in TODAY.lon.values] for y in TODAY.lat.values
     ]
     assert 0 < np.mean(hatched) < 1
-    np.testing.assert_array_equal(hatched, TODAY.departure > 10)
-    assert "10 mm" in ax.get_legend().texts[0].get_text()
+    np.testing.assert_array_equal(hatched, TODAY.plausible == 0)
+    assert "not plausible" in ax.get_legend().texts[0].get_text()
     assert {"60°S", "50°W"} <= texts(ax)
-    for plain in (TODAY.krill.plot.map(hatch=False), TODAY.bpr.krill.plot.map()):
+    for plain in (
+        TODAY.krill.plot.map(hatch=False),
+        TODAY.bpr.krill.plot.map(),
+        (TODAY - TODAY.mean()).krill.plot.map(),
+    ):
         assert not any(patch.get_hatch() for patch in plain.patches)
+    older = TODAY.drop_vars("plausible").krill.plot.map()
+    assert any(patch.get_hatch() for patch in older.patches)
 
 
 def test_the_coast_has_the_continent_and_the_islands():

@@ -104,7 +104,7 @@ def _facts(saved: xr.Dataset, whole_lives: bool) -> Iterator[str]:
         {
             **{f"{name}_low": saved[name].fillna(float("inf")).min() for name in ranges},
             **{f"{name}_high": saved[name].fillna(0).max() for name in ranges},
-            **{name: saved[name].sum() for name in (*_SHARES, "departure")},
+            **{name: saved[name].sum() for name in (*_SHARES, "departure", "plausible")},
             **{f"{name}_count": saved[name].count() for name in (*_SHARES, "departure", "bpr")},
             "unlike": (saved["departure"] > UNLIKE_OBSERVED).sum(),
         }
@@ -128,6 +128,7 @@ def _facts(saved: xr.Dataset, whole_lives: bool) -> Iterator[str]:
             f"average; {int(facts['unlike']) / screened:.0%} of lives are above {UNLIKE_OBSERVED:g} mm, "
             "unlike any krill caught"
         )
+    yield f"Plausible: {float(facts['plausible']) / count:.0%} of lives pass the screen"
     shares = [
         f"{float(facts[name] / facts[f'{name}_count']):.1%} {text}"
         for name, text in _SHARES.items()

@@ -11,7 +11,7 @@ from krillgrid.errors import InputError, suggest
 from krillgrid.plot.cells import is_on_grid
 from krillgrid.plot.cohorts import by_year
 from krillgrid.plot.lines import draw_lines, finish, pick, pick_named, series
-from krillgrid.plot.maps import model_maps
+from krillgrid.plot.maps import model_maps, spread_of
 from krillgrid.plot.style import label, new_axes
 
 if TYPE_CHECKING:
@@ -160,7 +160,8 @@ def compare_models(
     curves = pick_named(result, variable, "bpr", "model", source=source)
     if against is None and np.unique(curves.coords.get("warming", 0)).size == 1:
         if is_on_grid(curves):
-            return model_maps(result, curves, ax)
+            curves = curves.compute()
+            return model_maps(result, curves, ax, spread_of(curves))
         if curves.sizes.get("cohort", 0) > 1:
             return by_year(curves, "cohort", ax)
     against = "warming" if against is None else against

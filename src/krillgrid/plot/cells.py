@@ -114,7 +114,7 @@ class Cells:
                     np.add.outer(rows, [0, 0, 1, 1]), np.add.outer(columns, [0, 1, 1, 0])
                 ]
                 patch = PathPatch(
-                    Path.make_compound_path_from_polys(quads), zorder=1.5, gid="departure", **HATCH
+                    Path.make_compound_path_from_polys(quads), zorder=1.5, gid="implausible", **HATCH
                 )
                 patch.set_hatch_linewidth(0.6)
                 self.frame.clip(ax, ax.add_artist(patch))

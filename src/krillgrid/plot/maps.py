@@ -1,11 +1,12 @@
 """Maps of fields."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from krillgrid.analysis.screening import PASSING_SHARE
 from krillgrid.arrays import Labelled
 from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.forcing.grid.shapes import as_regions
@@ -59,8 +60,8 @@ def polar_map(
     coast
         Draw the land, from Natural Earth.
     hatch
-        Hatch the cells whose ``departure`` is above 10 mm, if the dataset has it. Turn it off for a
-        difference of two results, whose ``departure`` is a difference too.
+        Hatch the cells that are not ``plausible``, if the dataset says so; after a mean over cohorts, those
+        in which under 90% are. Turn it off for a difference of two results, whose flags are differences too.
     cmap, vmin, vmax, center
         The colours and their range. With ``center`` they diverge from that value.
 
@@ -82,7 +83,7 @@ def polar_map(
     )
     columns = field.sizes[by[1]] if by is not None and not isinstance(by, str) and len(by) == 2 else None
     axes = map_axes(ax, len(panels), cells.frame, columns)
-    odd = _unlike_observed(result, field) if hatch else None
+    odd = _implausible(result, field) if hatch else None
     for each, (where, title), own in zip(axes, panels, values, strict=True):
         cells.draw(each, own, scale, None if odd is None else odd.isel(where))
         if paths is not None:
@@ -96,37 +97,63 @@ def polar_map(
     return axes[0] if by is None else np.array(axes)
 
 
-def model_maps(result: Labelled, field: xr.DataArray, ax: Any) -> Any:
-    """Draw a map for each model on one scale, and last the standard deviation among them."""
+class Overview(NamedTuple):
+    """The last panel of a figure of models, which sums them up on a colour scale of its own."""
+
+    title: str
+    field: xr.DataArray
+    scale: Any
+    label: str
+    ticks: dict[int, str] | None = None
+
+
+def spread_of(field: xr.DataArray) -> Overview:
+    """Return the standard deviation among the models, for the last panel."""
+    # Where a model has no value, the spread of the others would not be comparable.
+    spread = field.std("model", ddof=min(1, field.sizes["model"] - 1), skipna=False)
+    text = style.label(field.assign_attrs(long_name="standard deviation"))
+    return Overview("spread among models", spread, colour_scale(spread.values, "magma", 0, None, None), text)
+
+
+def model_maps(result: Labelled, field: xr.DataArray, ax: Any, last: Overview, scale: Any = None) -> Any:
+    """Draw a map for each model on one scale, and a `last` that is hatched where any model is."""
     panels = panels_of(field, "model")
     cells = Cells.of(field.isel(model=0), -45, None)
-    field = field.compute()
     values = np.array([cells.values(field.isel(where)) for where, _ in panels])
     doubt_empty(values, field.name)
-    # Where a model has no value, the spread of the others would not be comparable.
-    spread = values.std(axis=0, ddof=min(1, len(values) - 1))
-    scale, own = colour_scale(values, None, None, None, None), colour_scale(spread, "magma", 0, None, None)
-    axes, odd = map_axes(ax, len(panels) + 1, cells.frame), _unlike_observed(result, field)
+    scale = scale or colour_scale(values, None, None, None, None)
+    axes, odd = map_axes(ax, len(panels) + 1, cells.frame), _implausible(result, field)
     if ax is None:
         figure: Any = axes[0].figure
-        figure.set_figheight(figure.get_figheight() + 0.7)  # Room for the colour bar of the spread.
+        figure.set_figheight(figure.get_figheight() + 0.7)  # Room for the colour bar of the last map.
     for each, (where, _), shown in zip(axes, panels, values, strict=False):
         cells.draw(each, shown, scale, None if odd is None else odd.isel(where))
-    cells.draw(axes[-1], spread, own, None if odd is None else odd.any("model"))
-    for each, title in zip(axes, [*(title for _, title in panels), "spread among models"], strict=True):
+    cells.draw(axes[-1], cells.values(last.field), last.scale, None if odd is None else odd.any("model"))
+    for each, title in zip(axes, [*(title for _, title in panels), last.title], strict=True):
         cells.frame.draw(each, coast=True, regions={}, small=True)
         each.set_title(title, fontsize="medium")
     add_key(axes, scale, field, values, legend_among=axes[:-1])
-    text = style.label(field.assign_attrs(long_name="standard deviation"))
-    bar = axes[-1].figure.colorbar(own, cax=axes[-1].inset_axes((0.2, -0.03, 0.6, 0.035)), location="bottom")
-    bar.set_label(text, fontsize="small")
+    below = axes[-1].inset_axes((0.2, -0.03, 0.6, 0.035))
+    bar = axes[-1].figure.colorbar(last.scale, cax=below, location="bottom")
+    bar.set_label(last.label, fontsize="small")
+    if last.ticks:
+        bar.set_ticks(list(last.ticks), labels=list(last.ticks.values()))
     bar.ax.tick_params(labelsize="small")
     return np.array(axes)
 
 
-def _unlike_observed(result: Labelled, field: xr.DataArray) -> xr.DataArray | None:
-    if not isinstance(result, xr.Dataset) or "departure" not in result:
+def _implausible(result: Labelled, field: xr.DataArray) -> xr.DataArray | None:
+    """Tell which cells to hatch, or return None if the result does not say."""
+    if not isinstance(result, xr.Dataset):
         return None
-    if not set(result["departure"].dims) <= set(field.dims):
+    # A result that was saved by 0.3.0 has only the departure.
+    name = "plausible" if "plausible" in result else "departure"
+    if name not in result or not set(result[name].dims) <= set(field.dims):
         return None
-    return (result["departure"] > UNLIKE_OBSERVED).compute().broadcast_like(field)
+    never_negative = result[
+        [each for each in ("plausible", "departure", "final_length") if each in result]
+    ].compute()
+    if any((values < 0).any() for values in never_negative.values()):
+        return None  # This is a difference of two results, and its flags are differences too.
+    flags = never_negative[name]
+    return (flags < PASSING_SHARE if name == "plausible" else flags > UNLIKE_OBSERVED).broadcast_like(field)

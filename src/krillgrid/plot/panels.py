@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.errors import InputError, suggest
 from krillgrid.plot import style
 from krillgrid.plot.basemap import Frame
@@ -109,8 +108,8 @@ def add_key(
     axes[0].figure.colorbar(
         scale, ax=where, label=fill(style.label(field), 40), shrink=shrink, extend=extend, aspect=25
     )
-    if any(patch.get_gid() == "departure" for ax in axes for patch in ax.patches):
-        sample = Patch(label=f"over {UNLIKE_OBSERVED:g} mm from observed length at age", **HATCH)
+    if any(patch.get_gid() == "implausible" for ax in axes for patch in ax.patches):
+        sample = Patch(label="not plausible for krill", **HATCH)
         bottom_left = min(
             legend_among or axes,
             key=lambda ax: (round(ax.get_position(True).y0, 3), ax.get_position(True).x0),

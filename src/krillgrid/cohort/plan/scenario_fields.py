@@ -27,11 +27,11 @@ CHANGES = {
     )
     for name, field in FIELDS.items()
 }
-_ACTS_ON = {"warming": "temperature", "food_change": "food"}
+ACTS_ON = {"warming": "temperature", "food_change": "food"}
 
 
 def scenario_fields(
-    table: xr.Dataset, read: Collection[str] = tuple(_ACTS_ON.values())
+    table: xr.Dataset, read: Collection[str] = tuple(ACTS_ON.values())
 ) -> tuple[dict[str, xr.DataArray], Integers]:
     """Return each factor's fields as the layers of one array, and the layer of each (factor, scenario).
 
@@ -40,7 +40,7 @@ def scenario_fields(
     fields, layers = {}, np.full((len(FIELDS), table.sizes["scenario"]), -1)
     for row, (name, field) in enumerate(FIELDS.items()):
         spatial = table[name].isnull().values
-        if not spatial.any() or _ACTS_ON[name] not in read:
+        if not spatial.any() or ACTS_ON[name] not in read:
             continue
         texts, layers[row, spatial] = np.unique(table[field].values[spatial], return_inverse=True)
         arrays = [_standardized(name, table.attrs[field][text]) for text in texts]
@@ -62,7 +62,7 @@ def scenario_fields(
 
 def idle_changes(table: xr.Dataset, read: Collection[str], model: str) -> Iterator[str]:
     """Yield a warning for each factor that changes forcing which the model does not read."""
-    for name, changed in _ACTS_ON.items():
+    for name, changed in ACTS_ON.items():
         if changed not in read and (table[name] != 0).any():
             yield f"{name} has no effect on {model}, which reads no {changed}. Choose a model that does."
 
