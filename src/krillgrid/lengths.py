@@ -1,4 +1,4 @@
-"""Length bins, for a survey or for a model run that is to be laid over one.
+"""Make length bins, for a survey or for a model run that is to be laid over one.
 
 Lengths fall in 1 mm classes centred on whole millimetres: class 49 is 48.5 ≤ L < 49.5. A bin is a run
 of whole classes, so no total depends on the bins. Hauls that were measured in other classes carry their
@@ -26,14 +26,14 @@ MOST_BINS = 100_000
 
 
 def length_class(length: ArrayLike) -> Floats:
-    """The whole millimetre whose class holds each length. Halves go up."""
+    """Return the whole millimetre whose class holds each length. Halves go up."""
     # The first rounding keeps 4.85 cm × 10 = 48.49999999999999 in class 49.
     classes: Floats = np.floor(np.round(np.asarray(length, dtype=float), 6) + 0.5)
     return classes
 
 
 def bin_edges(bins: Bins, shortest: float, longest: float) -> Floats:
-    """Edges in mm, from what a user gave as ``bins``.
+    """Return edges in mm, from what a user gave as ``bins``.
 
     None (1 mm) or a width gives bins that cover ``shortest`` to ``longest`` and start at multiples of
     the width. A list gives the edges, where a whole number is the first class of a bin: [10, 25, 40]
@@ -79,7 +79,7 @@ def _refuse_too_many(count: float) -> None:
 
 
 def class_edges(data: xr.Dataset | xr.DataArray) -> tuple[Floats, Floats]:
-    """The lower and upper edge in mm of each length of hauls or a result: its own, else its 1 mm class."""
+    """Return the lower and upper edge in mm of each length: its own, or else those of its 1 mm class."""
     if "length_from" not in data.coords or "length_to" not in data.coords:
         centres = np.atleast_1d(length_class(data["length"]))
         return centres - 0.5, centres + 0.5
@@ -94,13 +94,13 @@ def class_edges(data: xr.Dataset | xr.DataArray) -> tuple[Floats, Floats]:
 
 
 def bin_index(length: ArrayLike, edges: Floats) -> Indices:
-    """The bin of each length, or −1 for one that is NaN or outside the edges."""
+    """Return the bin of each length, or −1 for one that is NaN or outside the edges."""
     index = np.searchsorted(edges, np.round(np.asarray(length, dtype=float), 6), side="right") - 1
     return np.where(index < len(edges) - 1, index, -1)
 
 
 def length_coordinates(edges: Floats) -> xr.Coordinates:
-    """``length`` (the centres), with ``length_from``, ``length_to`` and ``length_label`` along it."""
+    """Return ``length`` (the centres), with ``length_from``, ``length_to`` and ``length_label`` along it."""
     starts, ends = edges[:-1], edges[1:]
     inset = 0.5 if (edges % 1 == 0.5).all() else 0  # Runs of 1 mm classes are named by those classes.
     labels = [

@@ -1,4 +1,4 @@
-"""Life-history relations of von Bertalanffy growth (Richerson et al. 2018). Rates are per year."""
+"""Relate life history to von Bertalanffy growth (Richerson et al. 2018). Rates are per year."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ _BOLTZMANN = 8.617333262e-5  # eV/K
 
 
 def _positive(**given: ArrayLike) -> list[Floats]:
+    """Return the arguments as arrays, and refuse any value of zero or less."""
     arrays = {name: np.asarray(value, dtype=float) for name, value in given.items()}
     for name, values in arrays.items():
         if (values <= 0).any():
@@ -21,7 +22,7 @@ def _positive(**given: ArrayLike) -> list[Floats]:
 
 
 def age_at_maturity(*, k: ArrayLike, mortality: ArrayLike, b: ArrayLike = 1.0) -> Floats:
-    """The optimal age at maturity, ln(1 + b·k/M)/k.
+    """Return the optimal age at maturity, ln(1 + b·k/M)/k.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ def age_at_maturity(*, k: ArrayLike, mortality: ArrayLike, b: ArrayLike = 1.0) -
 def length_at_maturity(
     *, k: ArrayLike, mortality: ArrayLike, asymptote: ArrayLike, b: ArrayLike = 1.0
 ) -> Floats:
-    """The length at the optimal age, L∞·b/(b + M/k).
+    """Return the length at the optimal age, L∞·b/(b + M/k).
 
     Parameters
     ----------
@@ -82,7 +83,7 @@ def length_at_maturity(
 def natural_mortality(
     *, k: ArrayLike, asymptote: ArrayLike, mature_length: ArrayLike, b: ArrayLike = 1.0
 ) -> Floats:
-    """The M that makes an observed length at maturity optimal, k·b·(L∞ − L*)/L*.
+    """Return the M that makes an observed length at maturity optimal, k·b·(L∞ − L*)/L*.
 
     Parameters
     ----------
@@ -116,7 +117,7 @@ def natural_mortality(
 
 
 def ford_walford(lengths: ArrayLike) -> tuple[float, float]:
-    """k and L∞ from mean lengths at consecutive ages, by regressing each on the one before.
+    """Estimate k and L∞ from mean lengths at consecutive ages, by regressing each on the one before.
 
     Parameters
     ----------
@@ -147,7 +148,7 @@ def ford_walford(lengths: ArrayLike) -> tuple[float, float]:
 
 
 def boltzmann_k(temperature: ArrayLike, *, k_at_zero: ArrayLike, activation_energy: ArrayLike) -> Floats:
-    """The growth rate k at a temperature, by the Boltzmann factor.
+    """Return the growth rate k at a temperature, by the Boltzmann factor.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""``krillgrid stock``."""
+"""``krillgrid stock`` projects a stock and finds the harvest rate that CCAMLR's rules allow."""
 
 import argparse
 from pathlib import Path
@@ -59,10 +59,10 @@ _ON_FORCING: settings.Group = {
 _AS_OPTIONS = Rewording(
     [*_PROJECTION, *_GROWTH],
     {
-        r", pass details=False, or pass chunks=250 for a lazy result": "",
-        r", or repeat the mean year: ds\.krill\.mean_year\(\)": "",
-        r"change first_year or years\b": "or change --first-year or --years",
-        r", or run one summer with --start and --days": "",
+        # A cure that no option offers stands in a last sentence that begins "In Python".
+        r" In Python, .*": "",
+        # Cohorts' warnings may offer options of krillgrid run that this command lacks.
+        r", or [^,.]*--(?:start|days)\b[^,.]*": "",
         r"See kg\.stock\.Setup": "See docs/stock.md",
     },
 )
@@ -112,6 +112,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _gammas(word: str) -> list[float]:
+    """Parse one word of --gammas, which is a number or FIRST:LAST:STEP."""
     try:
         numbers = [float(part) for part in word.split(":")]
     except ValueError:
@@ -125,6 +126,7 @@ def _gammas(word: str) -> list[float]:
 
 
 def _biomass(text: str) -> xr.Dataset | float:
+    """Parse --biomass as tonnes, or open it as a saved survey."""
     biomass: Any
     try:
         biomass = float(text)
@@ -141,10 +143,11 @@ def _biomass(text: str) -> xr.Dataset | float:
 
 
 def _projected(given: settings.Settings) -> xr.Dataset:
+    """Run the projection, with growth from the environment if there is forcing."""
     keywords = settings.chosen(given, _PROJECTION)
     if "forcing" not in given:
-        for name in settings.chosen(given, _ON_FORCING):
-            raise InputError(f"{option(name)} has no effect without --forcing. Add that, or leave it out.")
+        if idle := list(settings.chosen(given, _ON_FORCING)):
+            raise InputError(f"{option(idle[0])} has no effect without --forcing. Add that, or leave it out.")
         return stock.project(given["setup"], **keywords, details="output" in given)
     with opened(given) as forcing:
         keywords |= settings.chosen(given, _GROWTH) | run_keywords(given)
@@ -155,6 +158,7 @@ def _projected(given: settings.Settings) -> xr.Dataset:
 
 
 def _summary(runs: xr.Dataset, decision: xr.Dataset) -> str:
+    """Return the text that the command prints."""
     attrs, grid, mortality = runs.attrs, runs["gamma"].values, runs["natural_mortality"].values
     rejected = f"; {attrs['share_rejected']:.0%} of draws rejected" if "share_rejected" in attrs else ""
     lines = {
@@ -175,6 +179,8 @@ def _summary(runs: xr.Dataset, decision: xr.Dataset) -> str:
 
 
 def _one_case(decision: xr.Dataset) -> dict[str, str]:
+    """Describe a single decision, as lines by title."""
+
     def found(suffix: str) -> str:
         if (status := decision[f"status{suffix}"].item()) != FOUND:
             return f"none: {status}"
@@ -203,6 +209,7 @@ def _one_case(decision: xr.Dataset) -> dict[str, str]:
 
 
 def _many_cases(decision: xr.Dataset) -> str:
+    """Lay out the decisions of several places and scenarios as a table."""
     cases = decision.reset_coords(drop=True).to_dataframe([*decision["gamma"].dims[:0:-1], "reference"])
     shown = cases[[]].assign(
         **{
@@ -215,7 +222,7 @@ def _many_cases(decision: xr.Dataset) -> str:
     if "catch_limit" in cases:
         shown["limit (t)"] = cases["catch_limit"].map("{:,.0f}".format).where(cases["status"] == FOUND, "")
     shown[""] = np.where(cases["precautionary"], "precautionary", "")
-    more = f"\nand {len(shown) - 2 * _MOST_CASES} more rows" * (len(shown) > 2 * _MOST_CASES)
+    more = f"\nand {len(shown) - 2 * _MOST_CASES} more rows" if len(shown) > 2 * _MOST_CASES else ""
     table = (
         shown.head(2 * _MOST_CASES).reset_index().rename(columns={"reference": "SSB0"}).to_string(index=False)
     )
@@ -223,6 +230,7 @@ def _many_cases(decision: xr.Dataset) -> str:
 
 
 def _write(runs: xr.Dataset, decision: xr.Dataset, folder: Path, overwrite: bool) -> None:
+    """Write the runs, the tables and, for a few cases, the figures."""
     from matplotlib.figure import Figure
 
     result, answer, curves, *pictures = (folder / name for name in _FILES)

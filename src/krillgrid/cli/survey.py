@@ -1,4 +1,4 @@
-"""``krillgrid survey``: biomass by length from net hauls and acoustics."""
+"""``krillgrid survey`` estimates biomass by length from net hauls and acoustics."""
 
 import argparse
 import re
@@ -82,6 +82,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _number(text: str) -> float | None:
+    """Return the number that a word spells, or None if it may be a file's name."""
     try:
         return float(text)
     except ValueError:
@@ -91,7 +92,7 @@ def _number(text: str) -> float | None:
 
 
 def _pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
-    """NAME=VALUE words, of which several may share a name."""
+    """Parse NAME=VALUE words, of which several may share a name."""
     pairs: dict[str, list[str]] = {}
     for word in words:
         name, _, value = word.partition("=")
@@ -102,6 +103,7 @@ def _pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
 
 
 def _nasc(words: list[str]) -> Nasc:
+    """Parse --nasc as one mean, a list of files, or files by stratum."""
     if all("=" not in word or Path(word).exists() for word in words):
         numbers = [number for word in words if (number := _number(word)) is not None]
         if numbers and len(words) > 1:
@@ -111,6 +113,7 @@ def _nasc(words: list[str]) -> Nasc:
 
 
 def _check_outputs(args: argparse.Namespace, exports: list[Any], outputs: list[Path]) -> None:
+    """Refuse to write over an input, or over earlier output without --overwrite."""
     given = [
         args.hauls,
         *exports,
@@ -130,7 +133,7 @@ def _check_outputs(args: argparse.Namespace, exports: list[Any], outputs: list[P
 def _selections(
     args: argparse.Namespace, exports: list[Any], text: dict[str, Any]
 ) -> list[dict[str, list[str]]]:
-    """The part of --where that holds for the hauls, for the specimens and for the backscatter."""
+    """Return the parts of --where that hold for the hauls, for the specimens and for the backscatter."""
     wanted = _pairs(args.where or [], "--where", "COLUMN=VALUE")
     found = []
     for source, sheet in (
@@ -147,6 +150,7 @@ def _selections(
 
 
 def _hauls(args: argparse.Namespace, reading: dict[str, Any]) -> xr.Dataset:
+    """Read the hauls, scale them to their catches, and only then keep the range of lengths."""
     options = {name: getattr(args, name) for name in HAUL_OPTIONS}
     hauls = read_hauls(args.hauls, stratum=args.haul_stratum, **options, **reading)
     kept = hauls.sel(length=slice(*sorted(args.length_range))) if args.length_range else hauls
@@ -183,7 +187,7 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
 
 
 def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, list[str]]) -> xr.Dataset:
-    """Headings given for the hauls hold for the specimens too, where that table has them."""
+    """Read the specimens. Headings given for the hauls hold here too, where this table has them."""
     given = {"haul": args.haul, "length": [args.length], "species_column": [args.species_column]}
     wanted = [heading for headings in given.values() for heading in headings or []]
     table = read_table(args.specimens, expect=[*wanted, args.mass, *LENGTH, *MASS], **text)
@@ -205,6 +209,7 @@ def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, 
 
 
 def _area(words: list[str] | None) -> float | dict[str, float] | Path | None:
+    """Parse --area as one number, a table's path, or km² by stratum."""
     if not words:
         return None
     if len(words) == 1 and ("=" not in words[0] or Path(words[0]).exists()):

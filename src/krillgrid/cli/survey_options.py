@@ -1,4 +1,4 @@
-"""The options of ``krillgrid survey``, and how its messages name them."""
+"""Define the options of ``krillgrid survey``, and how its messages name them."""
 
 import argparse
 from pathlib import Path

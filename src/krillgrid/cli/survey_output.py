@@ -1,4 +1,4 @@
-"""What ``krillgrid survey`` prints and writes."""
+"""Print and write the results of ``krillgrid survey``."""
 
 from pathlib import Path
 
@@ -43,7 +43,7 @@ def has_strata(result: xr.Dataset) -> bool:
 
 
 def strata_table(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each stratum, and one for the total."""
+    """Return a row for each stratum, and one for the total."""
     totals = {"transects": result["stratum_transects"].sum(), "hauls": result.attrs["hauls"]}
     columns = {"stratum": np.append(result["stratum"].values, "Total")}
     for name, units in _STRATUM_UNITS.items():
@@ -65,7 +65,7 @@ def _printed_strata(result: xr.Dataset) -> str:
 
 
 def _columns(result: xr.Dataset, prefix: str) -> str:
-    """Which column served for what."""
+    """Say which column served for what."""
     served = {
         str(name).removeprefix(prefix): text
         for name, text in result.attrs.items()
@@ -75,6 +75,7 @@ def _columns(result: xr.Dataset, prefix: str) -> str:
 
 
 def report(result: xr.Dataset) -> str:
+    """Return the text that the command prints."""
     attrs = result.attrs
 
     def interval(name: str, form: str) -> str:
@@ -93,7 +94,7 @@ def report(result: xr.Dataset) -> str:
     lines = {
         "Hauls": f"{attrs['hauls']:,} with {krill} {attrs.get('species', 'krill')}",
         "  columns": _columns(result, "column_"),
-        "  scaled to": attrs["haul_weights"] * (not attrs["haul_weights"].endswith("as given")),
+        "  scaled to": "" if attrs["haul_weights"].endswith("as given") else attrs["haul_weights"],
         "Length-mass law": law,
         "  left out": attrs.get("length_mass_outliers_left_out", ""),
         "Target strength": f"{attrs['target_strength']}, {attrs['frequency_kHz']:g} kHz",

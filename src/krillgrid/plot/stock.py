@@ -1,4 +1,4 @@
-"""Figures of a stock projection: spawning biomass through time, and the two rules against γ."""
+"""Draw a stock projection: spawning biomass through time, and the two rules against γ."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.checks import one_of
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, silenced
 from krillgrid.plot.lines import doubt_empty, series
 from krillgrid.plot.style import COLOURS, label, new_axes
 from krillgrid.stock import rules
@@ -69,6 +69,7 @@ def spawning_biomass(
 
 
 def _at(runs: xr.Dataset, gamma: float) -> xr.DataArray:
+    """Return the spawning biomass at one of the runs' values of γ, or without fishing."""
     if gamma == 0:
         return runs["ssb_unfished"]
     grid = runs["gamma"].values
@@ -79,7 +80,7 @@ def _at(runs: xr.Dataset, gamma: float) -> xr.DataArray:
 
 
 def _lines(cases: xr.DataArray, dim: str) -> list[tuple[dict[Any, int], dict[str, Any]]]:
-    """A colour for each place and scenario and a dash for each value along `dim`, if both vary."""
+    """Give each place and scenario a colour, and each value along `dim` a dash, if both vary."""
     if dim not in cases.dims:
         return list(series(cases))
     names = cases[dim].values.tolist()
@@ -95,6 +96,7 @@ def _lines(cases: xr.DataArray, dim: str) -> list[tuple[dict[Any, int], dict[str
 
 
 def _largest_passing(runs: xr.Dataset, reference: str) -> list[float]:
+    """Return 0 and the largest γ of the grid that passes both rules in every case."""
     curves = rules.resampled_curves(runs, rules.DEPLETION_LEVEL, 0).isel(resample=0)
     curves = curves.sel(reference=reference) if reference in curves.indexes.get("reference", ()) else curves
     fails = (curves["depletion"] > rules.RISK) | (curves["escapement"] < rules.ESCAPEMENT)
@@ -133,7 +135,8 @@ def decision_rules(
     lines = _lines(rules.ssb0_by_year(runs).isel(run=0, year=0, missing_dims="ignore"), "reference")
     resampled = rules.resampled_curves(runs.sortby("gamma"), depletion_level, rules.RESAMPLES).compute()
     curves = rules.rule_curves(resampled)
-    decision = rules.apply_rules(resampled.isel(resample=[0]), risk, escapement)
+    with silenced():  # The figure itself shows where a rule is not crossed.
+        decision = rules.apply_rules(resampled.isel(resample=[0]), risk, escapement)
     doubt_empty(curves["escapement"].values, "escapement")
 
     ax = new_axes(ax, wide=len(lines) > _FEW)
@@ -161,12 +164,14 @@ def decision_rules(
 
 
 def _threshold(ax: "Axes", level: float, text: str) -> None:
+    """Draw a labelled horizontal line."""
     ax.axhline(level, color="0.4", linewidth=0.8, linestyle=":", zorder=1)
     place: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
     ax.annotate(text, (0, level), (4, 3), color="0.3", fontsize="small", **place)
 
 
 def _finish(ax: "Axes", runs: xr.Dataset, legend_title: str | None, place: Any) -> "Axes":
+    """Add the legend, and say so if the runs extend CCAMLR's method."""
     ax.margins(x=0)
     if "ssb0_moving" in runs:
         ax.set_title(_EXTENDED, fontsize="small", loc="left")

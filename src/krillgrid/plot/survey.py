@@ -1,4 +1,4 @@
-"""Figures of a survey: its length–mass law, and its biomass by length."""
+"""Draw the figures of a survey."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""CCAMLR's stock projection and decision rules, from a recruit proportion to a catch limit."""
+"""Go from a recruit proportion to a catch limit, by CCAMLR's stock projection and decision rules."""
 
 from krillgrid.stock.limit import catch_limit
 from krillgrid.stock.parameters import Setup

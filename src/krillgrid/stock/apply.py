@@ -1,4 +1,4 @@
-"""The ``apply_ufunc`` call behind every projection, and the labels of its result."""
+"""Make the ``apply_ufunc`` call behind every projection, and label its result."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats, Integers
-from krillgrid.errors import warn
+from krillgrid.errors import silenced, warn
 from krillgrid.progress import computed
 from krillgrid.provenance import stamp
 from krillgrid.stock import rules
@@ -20,7 +20,7 @@ _CELLS_PER_TASK = 4
 
 
 def run_all(request: Request, of_year: Integers, of_baseline: Integers | None) -> xr.Dataset:
-    """Every run in every cell.
+    """Simulate every run in every cell.
 
     The runs take the rows of `of_year` and `of_baseline` in turn, and those point into ``_table``.
     Without a baseline there is one SSB₀, that of year 0.
@@ -62,7 +62,7 @@ def run_all(request: Request, of_year: Integers, of_baseline: Integers | None) -
 
 
 def _cell_chunks(tables: xr.DataArray, cells: list[Hashable]) -> dict[Hashable, int]:
-    """A few cells share a task, and so its random draws."""
+    """Return chunks in which a few cells share a task, and so share its random draws."""
     chunks: dict[Hashable, int] = dict.fromkeys(TABLE_DIMS, -1)
     room = _CELLS_PER_TASK
     for dim in cells:
@@ -73,7 +73,7 @@ def _cell_chunks(tables: xr.DataArray, cells: list[Hashable]) -> dict[Hashable, 
 
 @dataclass(frozen=True)
 class _Block:
-    """One task: some runs in some cells."""
+    """A block is one task, which simulates some runs in some cells."""
 
     settings: Settings
     names: tuple[str, ...]
@@ -81,6 +81,7 @@ class _Block:
     of_baseline: Integers
 
     def runs(self, numbers: Any, mortality: Any, cv: Any, recruits: Any, tables: Floats) -> tuple[Any, ...]:
+        """Return each variable of `names`, and then the drawn L₅₀ of maturity and of selectivity."""
         numbers, cells = numbers.ravel(), tables.shape[-3 - (numbers.ndim - 1) : -3]
         tables = tables.reshape(*cells, *tables.shape[-3:])
         draws = draw(
@@ -112,6 +113,7 @@ class _Block:
 
 
 def _with_inputs(result: xr.Dataset, request: Request) -> xr.Dataset:
+    """Record in the result all that is needed to repeat it."""
     settings = request.settings
     given = ~np.isnan(request.recruits[0])
     if given.any():
@@ -130,11 +132,13 @@ def _with_inputs(result: xr.Dataset, request: Request) -> xr.Dataset:
 
 
 def _with_rules(result: xr.Dataset) -> xr.Dataset:
+    """Add depletion and escapement by γ, with their errors."""
     curves = rules.resampled_curves(result, rules.DEPLETION_LEVEL, rules.RESAMPLES)
     summary = rules.rule_curves(curves)
     if "reference" in curves.dims:
         order = np.argsort(curves["gamma"].values, kind="stable")
-        decision = rules.apply_rules(curves.isel(resample=[0], gamma=order), rules.RISK, rules.ESCAPEMENT)
+        with silenced():  # It is for `decide` to warn of a missing γ.
+            decision = rules.apply_rules(curves.isel(resample=[0], gamma=order), rules.RISK, rules.ESCAPEMENT)
         summary = summary.assign(
             decision[["depletion_unfished", "escapement_unfished", "precautionary"]].data_vars
         )

@@ -1,4 +1,4 @@
-"""The lengths of a stock's age classes in each calendar year, from cohorts that grow on forcing."""
+"""Find the lengths of a stock's age classes in each calendar year, from cohorts that grow on forcing."""
 
 import math
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _OLDEST_MONTH = 12 * 30
 
 @dataclass(frozen=True)
 class AgeClasses:
-    """How to grow the cohorts of one forcing."""
+    """This holds what is needed to grow the cohorts of one forcing."""
 
     forcing: xr.Dataset
     setup: Setup
@@ -41,12 +41,13 @@ class AgeClasses:
 
     @property
     def earliest_year(self) -> int | None:
-        """The first model year all of whose classes began inside the record."""
+        """Return the first model year all of whose classes began inside the record."""
         if self.record is None:
             return None
         return -((self.reference - self.lead - self.record[0]) // 365) + self.setup.classes - 1
 
     def require(self, years: Integers, what: str, cure: str) -> None:
+        """Refuse model years whose classes would grow outside the record."""
         begin = 365 * (int(years.min()) - self.setup.classes + 1) + self.reference - self.lead
         end = 365 * (int(years.max()) + 1) + self.reference
         if self.record is not None and (begin < self.record[0] or end > self.record[1]):
@@ -57,7 +58,7 @@ class AgeClasses:
             )
 
     def tables(self, years: Integers, scenarios: xr.Dataset | None) -> tuple[xr.DataArray, Plan]:
-        """Lengths on `TABLE_DIMS`, a table for each of these model years."""
+        """Return lengths on `TABLE_DIMS`, with a table for each of these model years, and the plan."""
         entries = years[:, None] - np.arange(self.setup.classes)
         cohorts = entries + (self.reference - self.lead) // 365
         labels = np.unique(cohorts)
@@ -93,6 +94,7 @@ class AgeClasses:
 
 
 def _tables(length: Floats, cohorts: Integers, days: Floats, last: int | None) -> Floats:
+    """Interpolate the cohorts' daily lengths to the points of each model year."""
     before, after = np.floor(days).astype(int), np.ceil(days).astype(int)
     start, end = length[..., cohorts[..., None], before], length[..., cohorts[..., None], after]
     tables: Floats = start + (days - before) * (end - start)
@@ -110,6 +112,7 @@ def _tables(length: Floats, cohorts: Integers, days: Floats, last: int | None) -
 def age_classes_of(
     forcing: xr.Dataset, setup: Setup, given: Options, grow_from: str, extend: str | None
 ) -> AgeClasses:
+    """Settle when the cohorts start and how long they grow, from trial plans."""
     options: dict[str, Any] = dict(given)
     reference = day_of_year("reference", setup.reference)
     if grow_from == "recruitment":
@@ -157,6 +160,7 @@ def age_classes_of(
 
 
 def _one_value(plan: Plan, name: str) -> float:
+    """Return a field of a plan that must be the same in every place."""
     values = np.unique(plan.fields[name].values)
     if values.size > 1:
         raise InputError(
@@ -167,7 +171,7 @@ def _one_value(plan: Plan, name: str) -> float:
 
 
 def _repeated(schedule: xr.DataArray) -> xr.DataArray:
-    """The schedule with its last year again and again. `age_classes_of` decides how much of that is used."""
+    """Extend a food schedule by repeating its last year. `age_classes_of` decides how much is used."""
     later = np.arange(int(schedule[AGE_MONTH][-1]) + 1, _OLDEST_MONTH + 1)
     known = schedule.sizes[AGE_MONTH]
     cycle = np.arange(later.size) % min(12, known) + max(known - 12, 0)

@@ -1,4 +1,4 @@
-"""The three distributions of recruitment, each with mean 1 and a given coefficient of variation.
+"""Define the three distributions of recruitment, each with mean 1 and a given coefficient of variation.
 
 `ratio` is μ, the recruits over all older krill at mean recruitment. Only the inverse beta depends on it.
 """
@@ -13,6 +13,7 @@ DISTRIBUTIONS = ("inverse_beta", "lognormal", "gamma")
 
 
 def recruit_ratio(mortality: Any, hazard: Floats) -> Any:
+    """Return μ, the recruits over all older krill at mean recruitment."""
     return 1 / np.exp(-np.multiply.outer(mortality, hazard[1:])).sum(axis=-1)
 
 
@@ -21,7 +22,7 @@ def _beta_shapes(ratio: Any, cv: Any) -> tuple[Any, Any]:
 
 
 def draw(random: np.random.Generator, distribution: str, ratio: float, cv: float, size: int) -> Floats:
-    """A longer draw begins with the shorter one."""
+    """Draw recruitments. A longer draw begins with the shorter one."""
     if cv == 0:
         return np.ones(size)
     if distribution == "lognormal":
@@ -35,7 +36,7 @@ def draw(random: np.random.Generator, distribution: str, ratio: float, cv: float
 
 
 def log_quantile(distribution: str, ratio: Any, cv: Any, score: Any) -> Any:
-    """Log recruitment at the quantile that a standard normal `score` has."""
+    """Return log recruitment at the quantile that a standard normal `score` has."""
     from scipy import special
 
     if distribution == "lognormal":

@@ -1,4 +1,4 @@
-"""The stock projection with growth from the environment, which extends CCAMLR's method."""
+"""Project a stock with growth from the environment, which extends CCAMLR's method."""
 
 from contextlib import nullcontext
 from typing import Any, Unpack
@@ -66,7 +66,7 @@ def project_stock(
     progress: bool | None = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """CCAMLR's stock projection with lengths from a growth model on this forcing, by scenario and place.
+    """Project a stock as CCAMLR does, with lengths from a growth model, by scenario and place.
 
     This extends CCAMLR's method, and covers growth alone: recruitment and survival stay as in
     ``kg.stock.project``, with the same draws for the same seed. Mass follows the setup's law, not the
@@ -116,6 +116,7 @@ def project_stock(
     >>> runs.escapement.dims
     ('gamma', 'reference', 'scenario')
     """
+    arguments = dict(locals())
     setup, years = load_setup(setup), whole_number("years", years, 1)
     given = _checked_options(options, setup, grow_from, extend)
     scenarios = given.pop("scenarios", None)
@@ -129,7 +130,7 @@ def project_stock(
     earliest = _ANY_YEAR if cohorts.earliest_year is None else cohorts.earliest_year
     starts = _years("first_year", earliest if first_year is None else first_year)
     calendar = starts[:, None] + np.arange(years + 1)
-    cure = "Give a longer record, change first_year or years, or repeat the mean year: ds.krill.mean_year()."
+    cure = "Give a longer record, or change first_year= or years=. In Python, use ds.krill.mean_year()."
     cohorts.require(calendar, f"A projection of {years} years from {starts.min()}", cure)
     unchanged = cohorts if baseline is None else age_classes_of(baseline, setup, given, grow_from, extend)
     base_years = starts if baseline_years is None else _years("baseline_years", baseline_years)
@@ -137,7 +138,7 @@ def project_stock(
 
     distinct = np.unique(calendar)
     tables, plan = cohorts.tables(distinct, scenarios)
-    with silenced() if baseline is None else nullcontext():  # The same forcing has had its advice.
+    with silenced() if baseline is None else nullcontext():  # The same forcing has already been warned of.
         tables = _joined(tables, unchanged.tables(base_years, None)[0])
     of_year = np.searchsorted(distinct, calendar)
     of_baseline = np.tile(distinct.size + np.arange(base_years.size), (starts.size, 1))
@@ -154,23 +155,7 @@ def project_stock(
     if tables.chunks is None:
         _check_lengths(tables)
 
-    request = make_request(
-        setup,
-        tables,
-        np.arange(41) / 200 if gammas is None else gammas,
-        runs=runs,
-        seed=seed,
-        years=years,
-        max_f=max_f,
-        distribution=distribution,
-        pairs=pairs,
-        recruits=recruits,
-        stocks=stocks,
-        recruitment_depletion=recruitment_depletion,
-        details=details,
-        chunks=chunks,
-        progress=progress,
-    )
+    request = make_request(setup, tables, np.arange(41) / 200 if gammas is None else gammas, arguments)
     result = run_all(request, of_year, of_baseline)
     result = result.assign_coords(
         {name: ("run", np.resize(each, result.sizes["run"])) for name, each in turns.items()}
@@ -191,6 +176,7 @@ def project_stock(
 
 
 def _checked_options(options: Options, setup: Setup, grow_from: str, extend: str | None) -> Any:
+    """Return the cohort keywords that were given, and refuse those that the setup decides."""
     check_names(options)
     one_of("grow_from", grow_from, ORIGINS)
     if extend is not None:
@@ -201,9 +187,13 @@ def _checked_options(options: Options, setup: Setup, grow_from: str, extend: str
             "follows single cohorts from their first year, and needs first_age=1 and plus_group=0."
         )
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    allowed = ["start", "start_month"] * (grow_from == "birth") + ["max_age"] * (extend == "length")
+    allowed = {
+        "start": grow_from == "birth",
+        "start_month": grow_from == "birth",
+        "max_age": extend == "length",
+    }
     for name, reason in _SET_BY_THE_STOCK.items():
-        if name in [*given, *given.get("parameters", ())] and name not in allowed:
+        if name in [*given, *given.get("parameters", ())] and not allowed.get(name):
             raise InputError(f"Leave {name}= out: {reason}.")
     return given
 
@@ -218,7 +208,7 @@ def _years(name: str, given: Any) -> Integers:
 
 
 def _joined(tables: xr.DataArray, baseline: xr.DataArray) -> xr.DataArray:
-    """The baseline's tables after the projection's, in every scenario."""
+    """Append the baseline's tables to the projection's, in every scenario."""
     baseline = baseline.isel(scenario=0, drop=True)
     if extra := set(baseline.dims).difference(tables.dims, tables.coords):
         raise InputError(
@@ -230,6 +220,7 @@ def _joined(tables: xr.DataArray, baseline: xr.DataArray) -> xr.DataArray:
 
 
 def _members(tables: xr.DataArray, dim: str) -> Any:
+    """Return the labels along the dimension that the runs take in turn."""
     choices = [other for other in tables.dims if other not in (*TABLE_DIMS, "scenario")]
     if dim not in choices:
         raise InputError(
@@ -239,13 +230,14 @@ def _members(tables: xr.DataArray, dim: str) -> Any:
 
 
 def _end_to_end(tables: xr.DataArray, dim: str) -> xr.DataArray:
+    """Put the tables of all members of a dimension one after another."""
     parts = [tables.variable.isel({dim: member}) for member in range(tables.sizes[dim])]
     coords = tables.drop_vars([name for name, coord in tables.coords.items() if dim in coord.dims]).coords
     return xr.DataArray(xr.Variable.concat(parts, _TABLE), coords)  # type: ignore[no-untyped-call]
 
 
 def _check_lengths(tables: xr.DataArray) -> None:
-    """Land has no lengths at all, and is no surprise."""
+    """Warn of places that lack some lengths. Land has none at all, and gets no warning."""
     missing = tables.isnull()
     lacking, empty = missing.any(TABLE_DIMS), missing.all(TABLE_DIMS)
     cure = "Fill the gaps in the forcing, or choose other years. ds.krill.check() tells what is missing."

@@ -1,4 +1,4 @@
-"""The compiled search for the M and recruitment CV that give a recruit proportion's mean and SD.
+"""Search, in compiled code, for the M and recruitment CV that give a recruit proportion's mean and SD.
 
 Log recruitment comes from a table on three even axes: x = log(1 + M), y = log(CV) and the normal score
 of the quantile. Numba's cache notices edits only to an entry point's own file and to ``kernels/``, so
@@ -35,7 +35,7 @@ def _stencil(value: float, limits: Any, size: int, weights: Any) -> int:
 
 @step
 def _misses(x: float, y: float, problem: Any, work: Any) -> tuple[float, float]:
-    """By how much the surveys' mean and SD exceed their targets."""
+    """Return by how much the surveys' mean and SD exceed their targets."""
     table, limits, hazard, mean, sd = problem
     firsts, weights, along, curve, numbers = work
     first_x = _stencil(x, limits[0], table.shape[0], along[0])
@@ -68,7 +68,7 @@ def _misses(x: float, y: float, problem: Any, work: Any) -> tuple[float, float]:
 
 @step
 def _minimum(x: float, y: float, problem: Any, work: Any) -> tuple[float, float, float]:
-    """Levenberg and Marquardt's method, held inside the table."""
+    """Minimise the squared misses by Levenberg and Marquardt's method, held inside the table."""
     limits = problem[1]
     a, b = _misses(x, y, problem, work)
     damping = 1e-4
@@ -106,7 +106,7 @@ def _minimum(x: float, y: float, problem: Any, work: Any) -> tuple[float, float,
 
 @step
 def _fit(scores: Any, problem: Any, x: float, y: float) -> tuple[float, float, bool]:
-    """M, the CV and whether they are accepted, for normal scores on (survey, class) and a start."""
+    """Return M, the CV and whether they are accepted, for normal scores on (survey, class) and a start."""
     table, limits = problem[0], problem[1]
     surveys, classes = scores.shape
     firsts = np.empty((surveys, classes), np.int64)
@@ -122,7 +122,7 @@ def _fit(scores: Any, problem: Any, x: float, y: float) -> tuple[float, float, b
 
 @kernel
 def fit_first(scores: Any, problem: Any, x: float, y: float) -> tuple[float, float, bool, int]:
-    """The first accepted fit of several tries, or else the last, and the number of tries that it took."""
+    """Return the first accepted fit of several tries, or else the last, and the number of tries taken."""
     mortality, cv, accepted, tries = 0.0, 0.0, False, 0
     while tries < len(scores) and not accepted:
         mortality, cv, accepted = _fit(scores[tries], problem, x, y)

@@ -1,4 +1,4 @@
-"""From a harvest rate and a survey to a catch limit in tonnes."""
+"""Turn a harvest rate and a survey into a catch limit in tonnes."""
 
 import math
 
@@ -15,7 +15,7 @@ from krillgrid.stock.variables import with_attrs
 def catch_limit(
     gamma: xr.Dataset | float, biomass: xr.Dataset | float, *, interpolated: bool = False
 ) -> xr.Dataset:
-    """The yearly catch limit in tonnes: γ × the biomass of a survey.
+    """Return the yearly catch limit in tonnes, which is γ × the biomass of a survey.
 
     Parameters
     ----------
@@ -56,6 +56,7 @@ def catch_limit(
 
 
 def _rate(gamma: xr.Dataset | float, interpolated: bool) -> xr.Dataset:
+    """Return γ with its error and status, from a decision, runs or a number."""
     if not isinstance(gamma, xr.Dataset):
         value = checked_number("gamma", _plain(gamma), least=0)
         if value > 1:
@@ -71,6 +72,7 @@ def _rate(gamma: xr.Dataset | float, interpolated: bool) -> xr.Dataset:
 
 
 def _survey(biomass: xr.Dataset | float) -> xr.Dataset:
+    """Return the biomass in tonnes, with its limits if a survey gives them."""
     if not isinstance(biomass, xr.Dataset):
         if isinstance(biomass, xr.DataArray):
             _require_tonnes(biomass)
@@ -83,6 +85,7 @@ def _survey(biomass: xr.Dataset | float) -> xr.Dataset:
 
 
 def _plain(value: object) -> object:
+    """Return the number in a DataArray without dimensions, and anything else as it is."""
     if isinstance(value, xr.DataArray) and value.ndim:
         raise InputError(
             f"{value.name} is on {value.dims}; give the whole result that it is from, or one number."
@@ -96,6 +99,7 @@ def _require_tonnes(biomass: xr.DataArray) -> None:
 
 
 def _compare_errors(cv: float, assumed: float) -> None:
+    """Warn if the survey is less precise than the projection assumed."""
     log_sd = math.sqrt(math.log1p(cv**2))
     if log_sd > assumed + 0.005:
         warn(

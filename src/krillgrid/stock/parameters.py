@@ -1,4 +1,4 @@
-"""A stock's setup: the inputs of a projection, checked."""
+"""Hold and check a stock's setup, which is the input of a projection."""
 
 import dataclasses
 import json
@@ -22,7 +22,7 @@ _NOT_NEGATIVE = ("growth_start", "growth_end", "mass_b", "survey_log_sd")
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """The biology, seasons and survey of a stock. `load_setup` makes one from a preset, a mapping or a file.
+    """A setup holds the biology, seasons and survey of a stock. `load_setup` makes one.
 
     Parameters
     ----------
@@ -115,11 +115,11 @@ class Setup:
 
     @property
     def classes(self) -> int:
-        """The number of age classes."""
+        """Return the number of age classes."""
         return self.last_age - self.first_age + 1
 
     def derive(self, **changes: Any) -> Self:
-        """A copy with some inputs changed.
+        """Return a copy with some inputs changed.
 
         Parameters
         ----------
@@ -168,6 +168,7 @@ class Setup:
         return point
 
     def _settle_windows(self) -> None:
+        """Turn the windows into points. A fishing season that crosses the reference date becomes two."""
         for name in ("spawning", "monitoring"):
             first, last = self._window(name, getattr(self, name))
             if first > last:
@@ -184,6 +185,7 @@ class Setup:
         self._set("fishing", tuple(windows))
 
     def _settle_pattern(self) -> None:
+        """Check the pattern of mortality, and keep it as tuples so that setups can be compared."""
         if self.mortality_pattern is None:
             return
         try:
@@ -228,6 +230,7 @@ FIELDS = tuple(field.name for field in dataclasses.fields(Setup))
 
 
 def _limits(name: str, given: Any) -> tuple[float, float]:
+    """Return the lowest and highest L₅₀, from one length or a pair."""
     ends = list(given) if np.iterable(given) and not isinstance(given, str) else [given, given]
     if len(ends) != 2:
         raise InputError(f"{name} is {given!r:.60}; give one length in mm, or (lowest, highest).")
@@ -236,7 +239,7 @@ def _limits(name: str, given: Any) -> tuple[float, float]:
 
 
 def standard_lengths(setup: Setup) -> Floats:
-    """The seasonal von Bertalanffy curve in mm, on (class, point)."""
+    """Return the seasonal von Bertalanffy curve in mm, on (class, point)."""
     ages = np.arange(setup.first_age, setup.last_age + 1)[:, None]
     seasons, within = np.divmod(ages + np.arange(setup.steps + 1) / setup.steps - setup.growth_start, 1)
     grown = np.maximum(0, seasons + np.minimum(1, within / (setup.growth_end - setup.growth_start)))

@@ -1,4 +1,4 @@
-"""``project``: the stochastic projection on the standard growth curve."""
+"""Project a stock on the standard growth curve."""
 
 import numpy as np
 import xarray as xr
@@ -85,24 +85,9 @@ def project(
     >>> dict(runs.ssb.sizes)
     {'gamma': 2, 'run': 300, 'year': 21}
     """
+    arguments = dict(locals())
     setup = load_setup(setup)
     tables = xr.DataArray(standard_lengths(setup)[None], dims=TABLE_DIMS)
-    request = make_request(
-        setup,
-        tables,
-        np.arange(31) / 200 if gammas is None else gammas,
-        runs=runs,
-        seed=seed,
-        years=years,
-        max_f=max_f,
-        distribution=distribution,
-        pairs=pairs,
-        recruits=recruits,
-        stocks=stocks,
-        recruitment_depletion=recruitment_depletion,
-        details=details,
-        chunks=chunks,
-        progress=progress,
-    )
+    request = make_request(setup, tables, np.arange(31) / 200 if gammas is None else gammas, arguments)
     choice = np.zeros((1, years + 1), np.int64)
     return run_all(request, choice, None)

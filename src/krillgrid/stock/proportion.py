@@ -1,4 +1,4 @@
-"""The recruit proportion of net surveys, which sets a stock's mortality and recruitment."""
+"""Estimate the recruit proportion of net surveys, which sets a stock's mortality and recruitment."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ def recruit_proportion(
     stratum: str = "stratum",
     weights: str = "krill",
 ) -> xr.Dataset:
-    """The share of recruits in each survey, and its mean and standard deviation among surveys.
+    """Return the share of recruits in each survey, and its mean and standard deviation among surveys.
 
     Parameters
     ----------
@@ -113,6 +113,7 @@ def recruit_proportion(
 
 
 def _recruits_by_haul(hauls: xr.Dataset, max_length: float) -> pd.DataFrame:
+    """Count the recruits and all krill in each haul."""
     samples = samples_of(hauls)
     is_recruit = samples.lengths <= max_length
     if is_recruit.all() or not is_recruit.any():
@@ -134,6 +135,7 @@ def _recruits_by_haul(hauls: xr.Dataset, max_length: float) -> pd.DataFrame:
 
 
 def _areas(area: Any, strata: "pd.Series[str]") -> list[float]:
+    """Return the area of each haul's stratum."""
     if isinstance(area, str | os.PathLike | pd.DataFrame):
         area = read_areas(area)
     if not isinstance(area, Mapping | pd.Series):

@@ -1,4 +1,4 @@
-"""Named lists from R's .rds files. The file is parsed, and nothing in it is evaluated."""
+"""Read named lists from R's .rds files. The file is parsed, and nothing in it is evaluated."""
 
 import warnings
 from pathlib import Path
@@ -12,7 +12,7 @@ _DATA = {"LGL", "INT", "REAL", "STR", "VEC", "ALTREP"}
 
 
 def read_list(path: Path) -> dict[str, Any]:
-    """Vectors as lists, a vector of one as its value, and tables as dictionaries. Functions are skipped."""
+    """Read vectors as lists, a vector of one as its value, and tables as dictionaries. Skip functions."""
     rdata = import_extra("rdata", "stock")
     content = path.read_bytes()
     try:

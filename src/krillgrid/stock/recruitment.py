@@ -1,4 +1,4 @@
-"""Proportional recruitment: from the recruit proportion of surveys to pairs of M and recruitment CV."""
+"""Fit pairs of M and recruitment CV to the recruit proportion of surveys."""
 
 import functools
 import math
@@ -33,7 +33,7 @@ _LOWEST_CREDIBLE_MORTALITY = 0.2
 
 
 class Problem(NamedTuple):
-    """What `fit_kernel.fit_first` needs beside one set of surveys."""
+    """This holds what `fit_kernel.fit_first` needs beside one set of surveys."""
 
     table: Floats
     limits: Floats  # of the table's three axes
@@ -110,7 +110,7 @@ def fit_recruitment(
 
 
 def _fit_block(setup: Setup, distribution: str, problem: Problem, seed: int, numbers: Any) -> Floats:
-    """M, the CV and the number of tries, by run."""
+    """Return M, the CV and the number of tries, by run."""
     from krillgrid.stock.fit_kernel import fit_first
 
     start, pairs, spent = search_start(problem), np.zeros((3, numbers.size)), 0
@@ -137,7 +137,7 @@ def problem_of(setup: Setup, distribution: str) -> Problem:
 
 @functools.lru_cache(maxsize=8)
 def _quantile_table(distribution: str, hazard: tuple[float, ...], lowest_cv: float) -> tuple[Floats, Floats]:
-    """Exact quantiles are slow, and a fit takes thousands. Their logarithm is smooth on these axes."""
+    """Tabulate log recruitment, which is smooth on these axes. Exact quantiles would make fits slow."""
     limits = np.array([[0, math.log1p(HIGHEST_MORTALITY)], np.log([lowest_cv, HIGHEST_CV]), [-6, 6]])
     x, y, score = (
         np.linspace(low, high, math.ceil((high - low) / spacing) + 1)
@@ -149,7 +149,7 @@ def _quantile_table(distribution: str, hazard: tuple[float, ...], lowest_cv: flo
 
 
 def closed_form(problem: Problem) -> tuple[float, float] | None:
-    """M and the CV from a series in the SD that ignores the number of surveys, if it has a root."""
+    """Return M and the CV from a series in the SD that ignores the number of surveys, if it has a root."""
     from scipy.optimize import brentq
 
     def excess_and_cv(mortality: Any) -> tuple[Any, Any]:
@@ -167,11 +167,13 @@ def closed_form(problem: Problem) -> tuple[float, float] | None:
 
 
 def search_start(problem: Problem) -> tuple[float, float]:
+    """Return the point on the table's axes from which every search starts."""
     mortality, cv = closed_form(problem) or (0.6, 1.0)
     return math.log1p(mortality), float(np.clip(math.log(cv), *problem.limits[1]))
 
 
 def _unreachable(setup: Setup, distribution: str, share: str, mortality: float, cv: float) -> InputError:
+    """Return the error that explains why no pair gives this recruit proportion."""
     classes = setup.classes + setup.plus_group - setup.recruit_class + 1
     widest = math.sqrt(setup.recruit_mean * (1 - setup.recruit_mean))
     if setup.recruit_mean < 1 / classes:

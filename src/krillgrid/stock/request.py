@@ -1,6 +1,7 @@
-"""A projection's keywords, checked, with its recruitment fitted."""
+"""Check a projection's keywords, and fit its recruitment."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from krillgrid.stock.distributions import DISTRIBUTIONS
 from krillgrid.stock.parameters import Setup
 from krillgrid.stock.recruitment import fit_recruitment
 from krillgrid.stock.runs import BY_GAMMA, Settings
-from krillgrid.stock.user_draws import Pairs, read_pairs, recruit_series
+from krillgrid.stock.user_draws import read_pairs, recruit_series
 
 TABLE_DIMS = ("_table", "_class", "_point")
 _RUNS_PER_TASK = 250
@@ -24,7 +25,7 @@ _HIGHEST_MAX_F = 10
 
 
 class Request(NamedTuple):
-    """A projection whose inputs are checked, and whose recruitment is fitted."""
+    """A request is a projection whose inputs are checked, and whose recruitment is fitted."""
 
     settings: Settings
     tables: xr.DataArray  # lengths on TABLE_DIMS, in any number of cells
@@ -36,50 +37,39 @@ class Request(NamedTuple):
     progress: bool | None
 
 
-def make_request(
-    setup: Setup,
-    tables: xr.DataArray,
-    gammas: ArrayLike,
-    *,
-    runs: int | None,
-    seed: int | None,
-    years: int,
-    max_f: float,
-    distribution: str | None,
-    pairs: Pairs | None,
-    recruits: ArrayLike | None,
-    stocks: int,
-    recruitment_depletion: float,
-    details: bool,
-    chunks: int | None,
-    progress: bool | None,
-) -> Request:
+def make_request(setup: Setup, tables: xr.DataArray, gammas: ArrayLike, given: Mapping[str, Any]) -> Request:
+    """Check the keywords that `project` and `project_stock` share, and fit recruitment unless it is given.
+
+    `given` holds the caller's arguments by name, so that neither caller has to list them again.
+    """
+    runs, max_f, distribution, chunks = (given[name] for name in ("runs", "max_f", "distribution", "chunks"))
     if checked_number("max_f", max_f, above=0) > _HIGHEST_MAX_F:
         raise InputError(f"max_f is {max_f:g}; give {_HIGHEST_MAX_F} a year or less. The base case has 1.5.")
-    own = None if pairs is None else read_pairs(pairs, setup, distribution)
+    own = None if given["pairs"] is None else read_pairs(given["pairs"], setup, distribution)
     named = distribution if own is None else own.attrs.get("distribution")
     settings = Settings(
         setup=setup,
         gammas=_checked_gammas(gammas),
-        years=whole_number("years", years, 1),
+        years=whole_number("years", given["years"], 1),
         max_f=float(max_f),
         distribution=one_of("distribution", "inverse_beta" if named is None else named, DISTRIBUTIONS),
-        seed=settled_seed(seed),
-        stocks=whole_number("stocks", stocks, 1),
-        recruitment_depletion=checked_fraction("recruitment_depletion", recruitment_depletion),
+        seed=settled_seed(given["seed"]),
+        stocks=whole_number("stocks", given["stocks"], 1),
+        recruitment_depletion=checked_fraction("recruitment_depletion", given["recruitment_depletion"]),
     )
     if runs is None:
         runs = setup.runs if own is None else min(setup.runs, own.sizes["run"])
     runs = whole_number("runs", runs, 1)
     if own is not None and own.sizes["run"] < runs:
         raise InputError(f"There are {own.sizes['run']} pairs for {runs} runs. Give more, or lower runs=.")
-    by_gamma = BY_GAMMA if details else BY_GAMMA[:1]
+    by_gamma = BY_GAMMA if given["details"] else BY_GAMMA[:1]
     lazy = chunks is not None or tables.chunks is not None
     chunks = _RUNS_PER_TASK if chunks is None else whole_number("chunks", chunks, 1)
     if not lazy:
         cells = math.prod(size for dim, size in tables.sizes.items() if dim not in TABLE_DIMS)
         _require_memory(8 * len(by_gamma) * len(settings.gammas) * runs * (settings.years + 1) * cells)
-    series = recruit_series(recruits, setup, runs, years)
+    series = recruit_series(given["recruits"], setup, runs, settings.years)
+    progress = given["progress"]
     if own is None:
         own = fit_recruitment(
             setup, runs=runs, seed=settings.seed, distribution=settings.distribution, progress=progress
@@ -105,5 +95,5 @@ def _require_memory(size: int) -> None:
     except InputError:
         raise InputError(
             f"These runs would take {size / 1e9:,.1f} GB, over half of the free memory. Ask for fewer "
-            "gammas, runs, scenarios or regions, pass details=False, or pass chunks=250 for a lazy result."
+            "gammas, runs, scenarios or regions. In Python, pass details=False, or chunks=250 to stay lazy."
         ) from None

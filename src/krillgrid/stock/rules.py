@@ -1,4 +1,4 @@
-"""CCAMLR's two decision rules, with Monte Carlo errors from resampling whole runs."""
+"""Apply CCAMLR's two decision rules, with Monte Carlo errors from resampling whole runs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ import xarray as xr
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_fraction, whole_number
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, is_silenced, warn
 from krillgrid.stock import streams
 from krillgrid.stock.variables import with_attrs
 
@@ -44,7 +44,7 @@ def decide(
     escapement: float = ESCAPEMENT,
     bootstrap: int = RESAMPLES,
 ) -> xr.Dataset:
-    """The harvest rate γ that CCAMLR's two decision rules allow.
+    """Find the harvest rate γ that CCAMLR's two decision rules allow.
 
     γ₁ is the largest γ of the grid at which no more than a share ``risk`` of the runs ever have a spawning
     biomass below ``depletion_level`` × SSB₀. γ₂ is the largest at which its median in the last year is at
@@ -84,7 +84,7 @@ def decide(
     limits = checked_thresholds(depletion_level, risk, escapement)
     check_runs(runs)
     curves = resampled_curves(runs.sortby("gamma") if _unsorted(runs) else runs, depletion_level, bootstrap)
-    decision = apply_rules(curves, risk, escapement, warns=True)
+    decision = apply_rules(curves, risk, escapement)
     if "survey_biomass" in runs:
         surveyed = runs["survey_biomass"].variable.median("run", skipna=False)
         decision = with_attrs(decision.assign(median_catch=decision["gamma"].variable * surveyed))
@@ -116,7 +116,7 @@ def _unsorted(runs: xr.Dataset) -> bool:
 
 
 def ssb0_by_year(runs: xr.Dataset) -> xr.DataArray:
-    """What the rules divide by. It has a ``year`` and a ``reference`` if growth follows the environment."""
+    """Return the SSB₀ that the rules divide by. On forcing it has a ``year`` and a ``reference``."""
     if "ssb0_moving" not in runs:
         return runs["ssb0"]
     kinds = xr.concat(xr.broadcast(runs["ssb0"], runs["ssb0_moving"]), "reference")
@@ -125,7 +125,7 @@ def ssb0_by_year(runs: xr.Dataset) -> xr.DataArray:
 
 
 def resampled_curves(runs: xr.Dataset, level: float, resamples: int) -> xr.Dataset:
-    """Both rules by ``gamma``, led by the unfished stock, and by ``resample``, led by the runs themselves."""
+    """Return both rules by ``gamma`` and ``resample``. The first γ is 0, and the first resample the runs."""
     resamples = whole_number("bootstrap", resamples, 0)
     ssb0 = ssb0_by_year(runs)
     last = {"year": int(np.argmax(runs["year"].values))}
@@ -164,6 +164,7 @@ def resampled_curves(runs: xr.Dataset, level: float, resamples: int) -> xr.Datas
 
 
 def _resample(depleted: Any, final: Floats, ssb0: Floats, seed: int, resamples: int) -> tuple[Floats, Floats]:
+    """Return depletion and escapement on (resample, γ), for one place and scenario."""
     shape, runs = (resamples + 1, len(final)), ssb0.size
     if np.isnan(final).any() or np.isnan(ssb0).any():
         return np.full(shape, np.nan), np.full(shape, np.nan)
@@ -177,7 +178,7 @@ def _resample(depleted: Any, final: Floats, ssb0: Floats, seed: int, resamples: 
 
 
 def weighted_medians(values: Floats, counts: Floats) -> Any:
-    """The median of each resample, given how often it holds each value."""
+    """Return the median of each resample, given how often it holds each value."""
     order, size = np.argsort(values), values.size
     # A resample's median lies within ten standard errors of the middle rank.
     reach = 5 * int(np.sqrt(size)) + 5
@@ -188,7 +189,7 @@ def weighted_medians(values: Floats, counts: Floats) -> Any:
 
 
 def rule_curves(curves: xr.Dataset) -> xr.Dataset:
-    """Depletion and escapement by γ, with their errors."""
+    """Return depletion and escapement by γ, with their errors."""
     fished = curves.isel(gamma=slice(1, None))
     resampled = fished.isel(resample=slice(1, None))
     errors = resampled.std("resample", ddof=1, skipna=False).rename(
@@ -197,12 +198,15 @@ def rule_curves(curves: xr.Dataset) -> xr.Dataset:
     return fished.isel(resample=0).assign(errors.data_vars)
 
 
-def apply_rules(curves: xr.Dataset, risk: float, escapement: float, warns: bool = False) -> xr.Dataset:
+def apply_rules(curves: xr.Dataset, risk: float, escapement: float) -> xr.Dataset:
+    """Decide on γ in every place and scenario, from the result of `resampled_curves`."""
+    # A lazy decision warns when it is computed, on another thread, so it must remember being silenced.
+    grid, quiet = curves["gamma"].values[1:], is_silenced()
     outputs = xr.apply_ufunc(
         _decision,
         curves["depletion"],
         curves["escapement"],
-        kwargs={"grid": curves["gamma"].values[1:], "risk": risk, "target": escapement, "warns": warns},
+        kwargs={"grid": grid, "risk": risk, "target": escapement, "quiet": quiet},
         input_core_dims=[["resample", "gamma"]] * 2,
         output_core_dims=[[]] * len(_DECISION),
         dask="parallelized",
@@ -221,8 +225,9 @@ def apply_rules(curves: xr.Dataset, risk: float, escapement: float, warns: bool 
 
 
 def _decision(
-    depletion: Floats, escapement: Floats, grid: Floats, risk: float, target: float, warns: bool
+    depletion: Floats, escapement: Floats, grid: Floats, risk: float, target: float, quiet: bool
 ) -> tuple[Any, ...]:
+    """Return the variables of `_DECISION` for a block of places and scenarios."""
     cells = depletion.shape[:-2]
     out = {
         name: np.full(cells, MISSING if kind == _TEXT else np.nan, kind) for name, kind in _DECISION.items()
@@ -231,13 +236,13 @@ def _decision(
         if not np.isnan(escapement[cell][0]).any():
             for name, value in _decide_cell(depletion[cell] - risk, target - escapement[cell], grid).items():
                 out[name][cell] = value
-    if warns:
+    if not quiet:
         _warn_of_no_answer(out["status"], grid)
     return tuple(out.values())
 
 
 def _decide_cell(first: Floats, second: Floats, grid: Floats) -> dict[str, Any]:
-    """From the amounts by which each rule fails, on (resample, γ)."""
+    """Decide on γ from the amounts by which each rule fails, on (resample, γ)."""
     by_rule = np.array([[_largest_passing(row, grid) for row in excess] for excess in (first, second)])
     results = {"_1": by_rule[0], "_2": by_rule[1], "": by_rule.min(axis=0)}
     answer: dict[str, Any] = {}
@@ -259,7 +264,7 @@ def _decide_cell(first: Floats, second: Floats, grid: Floats) -> dict[str, Any]:
 
 
 def _largest_passing(excess: Floats, grid: Floats) -> tuple[float, float]:
-    """γ on the grid and interpolated. In their order: −2 fails unfished, −1 is below the grid, ∞ above it."""
+    """Return γ on the grid and interpolated, or −2 (fails unfished), −1 (below the grid) or ∞ (above it)."""
     passes = excess[1:] <= 0
     if excess[0] > 0:
         return -2, -2

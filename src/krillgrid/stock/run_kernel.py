@@ -1,4 +1,4 @@
-"""The compiled projection.
+"""Project a stock in compiled code.
 
 Yield and spawning biomass are sums over the year's points of the form Σ k·exp(−F·G). Each is expanded once
 as a power series in F, which then serves every γ and every year with the same lengths. The series is taken
@@ -22,6 +22,7 @@ _LOG_19 = math.log(19)
 
 @step
 def _ogive(lengths: Any, l50: float, width: float, is_logistic: bool, out: Any) -> None:
+    """Fill `out` with the share that is mature, or selected, at each length."""
     slope = 1 / width
     if is_logistic:
         for i in range(lengths.size):
@@ -40,7 +41,7 @@ def _survival(mortality: float, hazard: Any, out: Any) -> None:
 
 @step
 def _span(weights: Any) -> tuple[int, int]:
-    """The slice outside which the weights are zero."""
+    """Return the slice outside which the weights are zero."""
     first, stop = 0, weights.size
     while weights[first] == 0:
         first += 1
@@ -51,7 +52,7 @@ def _span(weights: Any) -> tuple[int, int]:
 
 @kernel
 def unfished(year: Any, lengths: Any, masses: Any, tables: Any, mortality: Any, l50: Any, out: Any) -> None:
-    """Spawning and monitored biomass of one krill of each class at point 0, without fishing.
+    """Compute the spawning and monitored biomass of one krill of each class at point 0, without fishing.
 
     `lengths` and `masses` are on (table, class, point), and `tables` chooses some for each run.
     `out` is on (2, run, class, chosen table).
@@ -77,7 +78,7 @@ def unfished(year: Any, lengths: Any, masses: Any, tables: Any, mortality: Any, 
 # Free to reorder its sums, without which they cannot be vectorised.
 @numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})  # type: ignore[misc, untyped-decorator]
 def _expand(weights: Any, offsets: Any, series: Any) -> None:
-    """The coefficients of Σ weight·exp(F·offset) in powers of F, two at a time. It spends `weights`."""
+    """Expand Σ weight·exp(F·offset) in powers of F, two at a time. This overwrites `weights`."""
     inverse_factorial = 1.0
     for power in range(0, series.size, 2):
         even, odd = 0.0, 0.0
@@ -95,7 +96,7 @@ def _expand(weights: Any, offsets: Any, series: Any) -> None:
 def _expand_year(
     year: Any, lengths: Any, masses: Any, survival: Any, l50s: Any, middle: float, work: Any, out: Any
 ) -> None:
-    """The series of yield and SSB for one krill of each class, and each class's G at the year's end."""
+    """Compute the series of yield and SSB for one krill of each class, and each class's final G."""
     yields, spawners, exposure = out
     share, offsets, weights = work[0], work[1], work[2]
     steps = share.size - 1
@@ -122,6 +123,7 @@ def _expand_year(
 
 @formula
 def _combine(numbers: Any, by_class: Any, series: Any) -> None:
+    """Add up the classes' series, weighted by their numbers."""
     for power in range(series.size):
         total = 0.0
         for j in range(numbers.size):
@@ -131,6 +133,7 @@ def _combine(numbers: Any, by_class: Any, series: Any) -> None:
 
 @formula
 def _value_and_slope(series: Any, middle: float, f: float) -> tuple[float, float]:
+    """Evaluate a series and its derivative at F, by Horner's rule."""
     value, slope = 0.0, 0.0
     for power in range(series.size - 1, -1, -1):
         slope = slope * f + value
@@ -141,7 +144,7 @@ def _value_and_slope(series: Any, middle: float, f: float) -> tuple[float, float
 
 @formula
 def _fishing(series: Any, middle: float, catch: float, max_f: float) -> tuple[float, float]:
-    """F and the yield that it gives, by Newton's method inside a bracket."""
+    """Return F and the yield that it gives, by Newton's method inside a bracket."""
     most = max_f * _value_and_slope(series, middle, max_f)[0]
     if most < catch:
         return max_f, most
@@ -164,7 +167,7 @@ def _fishing(series: Any, middle: float, catch: float, max_f: float) -> tuple[fl
 def project(
     year: Any, lengths: Any, masses: Any, tables: Any, draws: Any, catches: Any, limits: Any, out: Any
 ) -> None:
-    """SSB, F, yield and recruits, into `out` on (4, run, γ, year).
+    """Write SSB, F, yield and recruits into `out`, which is on (4, run, γ, year).
 
     `tables` gives the table of lengths and masses for each run and year. Recruitment falls in proportion
     to SSB below each run's `threshold`. `catches` is on (run, γ).

@@ -1,4 +1,4 @@
-"""A block of runs in plain arrays: their random draws, and their course under one set of lengths."""
+"""Draw and simulate a block of runs in plain arrays, under one set of lengths."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ BY_GAMMA = ("ssb", "fishing_mortality", "catch", "recruits")
 
 @dataclass(frozen=True)
 class Settings:
-    """All that the runs of one projection share."""
+    """The settings are all that the runs of one projection share."""
 
     setup: Setup
     gammas: tuple[float, ...]
@@ -31,7 +31,7 @@ class Settings:
 
 
 class Draws(NamedTuple):
-    """By run first. Recruitments are by class, and then by the further years of a plus group."""
+    """The draws are by run first. Recruitments are by class, then by the further years of a plus group."""
 
     mortality: Floats
     maturity_l50: Floats
@@ -43,7 +43,7 @@ class Draws(NamedTuple):
 
 
 class Lengths(NamedTuple):
-    """Tables of length, and which of them each run takes."""
+    """This holds tables of length, and says which of them each run takes."""
 
     tables: Floats  # on (table, class, point)
     of_year: Integers  # on (run, year)
@@ -51,7 +51,7 @@ class Lengths(NamedTuple):
 
 
 def draw(settings: Settings, numbers: Integers, mortality: Floats, cv: Floats, given: Floats) -> Draws:
-    """`given` is on (run, year) from the year of the oldest recruitment, and NaN where it is to be drawn."""
+    """Make each run's draws. `given` holds recruits on (run, year), and NaN where they are to be drawn."""
     setup, hazard = settings.setup, lifetime_hazard(settings.setup)
     ratio = distributions.recruit_ratio(mortality, hazard)
     behind_ssb0 = settings.stocks * hazard.size
@@ -76,7 +76,7 @@ def draw(settings: Settings, numbers: Integers, mortality: Floats, cv: Floats, g
 
 
 def simulate(settings: Settings, draws: Draws, lengths: Lengths) -> dict[str, Floats]:
-    """The variables of `BY_RUN`, `BY_YEAR` and `BY_GAMMA`, on (run, γ, year) as far as they vary."""
+    """Return the variables of `BY_RUN`, `BY_YEAR` and `BY_GAMMA`, on (run, γ, year) as far as they vary."""
     from krillgrid.stock import run_kernel
 
     setup, year = settings.setup, year_of(settings.setup)
@@ -86,7 +86,7 @@ def simulate(settings: Settings, draws: Draws, lengths: Lengths) -> dict[str, Fl
     class_of = np.minimum(np.arange(survivorship.shape[1]), setup.classes - 1)
 
     def per_recruit(tables: Integers) -> Floats:
-        """Spawning and monitored biomass, on (2, run, recruitment, table)."""
+        """Return spawning and monitored biomass, on (2, run, recruitment, table)."""
         out = np.empty((2, runs, setup.classes, tables.shape[1]))
         run_kernel.unfished(
             year, lengths.tables, masses, tables.copy(), draws.mortality, draws.maturity_l50, out
@@ -94,7 +94,7 @@ def simulate(settings: Settings, draws: Draws, lengths: Lengths) -> dict[str, Fl
         return out[:, :, class_of] * survivorship[:, :, None]
 
     def each_stock(spawning: Floats) -> Floats:
-        """The SSB of the unfished stocks, on (run, table, stock)."""
+        """Return the SSB of the unfished stocks, on (run, table, stock)."""
         return np.ascontiguousarray(spawning.mT) @ draws.unfished.mT
 
     stocks = np.arange(draws.unfished.shape[1])
@@ -110,14 +110,8 @@ def simulate(settings: Settings, draws: Draws, lengths: Lengths) -> dict[str, Fl
     catches = np.outer(surveyed, [0, *settings.gammas])
     out = np.empty((len(BY_GAMMA), *catches.shape, settings.years + 1))
     threshold = settings.recruitment_depletion * ssb0
-    each_run = (
-        draws.mortality,
-        draws.maturity_l50,
-        draws.selectivity_l50,
-        stock.copy(),
-        draws.recruits,
-        threshold,
-    )
+    biology = (draws.mortality, draws.maturity_l50, draws.selectivity_l50)
+    each_run = (*biology, stock.copy(), draws.recruits, threshold)
     limits = _series_limits(year.effort, settings.max_f)
     run_kernel.project(year, lengths.tables, masses, lengths.of_year.copy(), each_run, catches, limits, out)
     return {
@@ -130,13 +124,13 @@ def simulate(settings: Settings, draws: Draws, lengths: Lengths) -> dict[str, Fl
 
 
 def _median(values: Floats) -> Any:
-    """Along the last axis. A vectorised sort is several times as quick as ``np.median``."""
+    """Return the median along the last axis. Sorting in place is several times as quick as NumPy's."""
     values.sort()
     return (values[..., (values.shape[-1] - 1) // 2] + values[..., values.shape[-1] // 2]) / 2
 
 
 def _series_limits(effort: Floats, max_f: float) -> tuple[float, float, int]:
-    """F's limit, the middle of G's range, and the even number of terms after which the rest is rounding."""
+    """Return F's limit, the middle of G's range, and the even number of terms that is exact to rounding."""
     middle = float(np.trapezoid(effort)) / (effort.size - 1) / 2
     terms = 2
     while (max_f * middle) ** terms / math.factorial(terms) > 1e-15 * math.exp(-max_f * middle):

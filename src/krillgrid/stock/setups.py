@@ -1,4 +1,4 @@
-"""Where a setup comes from: a preset, a mapping with our names or Grym's, or a file."""
+"""Load a setup from a preset, a mapping with our names or Grym's, or a file."""
 
 import dataclasses
 import datetime
@@ -91,7 +91,7 @@ _IN_GRYM |= {ours: f"{stem}Min, {stem}Max" for stem, ours in _GRYM_LIMITS.items(
 
 
 def presets() -> dict[str, str]:
-    """The setups that come with krillgrid.
+    """List the setups that come with krillgrid.
 
     Returns
     -------
@@ -102,7 +102,7 @@ def presets() -> dict[str, str]:
 
 
 def load_setup(source: SetupSource, *, recruitment: xr.Dataset | None = None, **changes: Any) -> Setup:
-    """A stock's setup from a preset, a mapping, a file or an earlier result.
+    """Load a stock's setup from a preset, a mapping, a file or an earlier result.
 
     Parameters
     ----------
@@ -133,6 +133,7 @@ def load_setup(source: SetupSource, *, recruitment: xr.Dataset | None = None, **
 
 
 def _from_surveys(recruitment: xr.Dataset, setup: Setup) -> dict[str, Any]:
+    """Return the changes to a setup that a result of `recruit_proportion` makes."""
     if not isinstance(recruitment, xr.Dataset) or "proportion" not in recruitment:
         raise InputError("recruitment holds no 'proportion'. Give the whole result of recruit_proportion.")
     values = recruitment["proportion"].values.ravel()
@@ -153,6 +154,7 @@ def _from_surveys(recruitment: xr.Dataset, setup: Setup) -> dict[str, Any]:
 
 
 def _resolved(source: SetupSource) -> Setup:
+    """Return the setup that any kind of source stands for."""
     if isinstance(source, Setup):
         return source
     if isinstance(source, xr.Dataset):
@@ -214,6 +216,7 @@ def _from_mapping(mapping: Mapping[Any, Any], name: str | None = None) -> Setup:
 
 
 def _from_grym(given: Mapping[str, Any], base: Setup | None) -> dict[str, Any]:
+    """Translate the keys that have Grym's names, whose windows count from 1."""
     values: dict[str, Any] = {
         ours: _number(theirs, given[theirs]) for theirs, ours in _GRYM_NUMBERS.items() if theirs in given
     }
@@ -241,7 +244,7 @@ def _from_grym(given: Mapping[str, Any], base: Setup | None) -> dict[str, Any]:
 
 
 def _number(name: str, value: Any) -> float:
-    """R keeps whole numbers as floats, and a table of names and values keeps all as text."""
+    """Read one number. R keeps whole numbers as floats, and a table of names and values keeps text."""
     if isinstance(value, str):
         try:
             value = float(value)
@@ -252,7 +255,7 @@ def _number(name: str, value: Any) -> float:
 
 
 def _spans(name: str, given: Any, *, least: int, several: bool) -> list[Window]:
-    """The unbroken stretches in R's ``"76:138"``, or in a list of every value."""
+    """Return the unbroken stretches in R's ``"76:138"``, or in a list of every value."""
     points: list[float] = []
     for item in given if np.iterable(given) and not isinstance(given, str) else [given]:
         ends = re.fullmatch(r" *(\d{1,6}) *: *(\d{1,6}) *", item) if isinstance(item, str) else None

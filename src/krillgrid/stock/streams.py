@@ -1,4 +1,4 @@
-"""Random numbers that depend on the seed, their purpose and the run's number alone."""
+"""Make random numbers that depend on the seed, their purpose and the run's number alone."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What users bring in place of the random draws: pairs of M and CV, and series of recruits."""
+"""Read what users bring in place of the random draws: pairs of M and CV, and series of recruits."""
 
 import os
 from pathlib import Path
@@ -27,7 +27,7 @@ _COLUMNS = {
 
 
 def read_pairs(source: Pairs, setup: Setup, distribution: str | None) -> xr.Dataset:
-    """The pairs by run, with the attributes ``pairs`` and, if it is known, ``distribution``."""
+    """Return the pairs by run, with the attributes ``pairs`` and, if it is known, ``distribution``."""
     attrs: dict[str, Any] = {"distribution": distribution} if distribution else {}
     name = "given"
     if isinstance(source, xr.Dataset):
@@ -69,6 +69,7 @@ def read_pairs(source: Pairs, setup: Setup, distribution: str | None) -> xr.Data
 
 
 def _fitted_inputs(setup: Setup) -> dict[str, Any]:
+    """Return the inputs of a setup on which fitted pairs depend, by Grym's names."""
     return {
         "R.mean": setup.recruit_mean,
         "R.sd": setup.recruit_sd,
@@ -81,6 +82,7 @@ def _fitted_inputs(setup: Setup) -> dict[str, Any]:
 
 
 def _check_fitted_for(theirs: dict[str, Any], setup: Setup, what: str) -> None:
+    """Refuse pairs that were fitted for another setup."""
     for name, ours in _fitted_inputs(setup).items():
         if name in theirs and (
             np.shape(theirs[name]) != np.shape(ours) or not np.allclose(theirs[name], ours)
@@ -105,7 +107,7 @@ def _from_rds(path: Path, setup: Setup, distribution: str | None) -> pd.DataFram
 
 
 def recruit_series(given: Any, setup: Setup, runs: int, years: int) -> Floats:
-    """On (run, year), from the year of year 0's oldest recruitment. NaN is left to be drawn."""
+    """Return recruits on (run, year), from year 0's oldest recruitment on. NaN is left to be drawn."""
     wanted = np.arange(1 - setup.classes - setup.plus_group, years + 1)
     if given is None:
         return np.broadcast_to(np.nan, (runs, wanted.size))
@@ -136,6 +138,7 @@ def recruit_series(given: Any, setup: Setup, runs: int, years: int) -> Floats:
 
 
 def _labelled(given: Any) -> xr.DataArray:
+    """Return the recruits as a DataArray with years, which count from 1 unless they are given."""
     if not isinstance(given, xr.DataArray):
         try:
             values = np.asarray(given, dtype=float)

@@ -1,4 +1,4 @@
-"""The units and long names of all that a stock assessment returns, and its shared attributes."""
+"""Give units, long names and shared attributes to all that a stock assessment returns."""
 
 import numpy as np
 import xarray as xr
@@ -60,6 +60,7 @@ _SUFFIXES = {
 
 
 def _entry(name: str) -> tuple[str | None, str] | None:
+    """Return a variable's units and long name, which a suffix such as ``_error`` derives from its stem."""
     for suffix, form in _SUFFIXES.items():
         if name.endswith(suffix) and (stem := _entry(name.removesuffix(suffix))):
             return stem[0], form.format(stem[1])

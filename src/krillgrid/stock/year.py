@@ -1,4 +1,4 @@
-"""What the model year is like in every run: its natural mortality, its effort and its windows."""
+"""Describe the model year that every run shares: its natural mortality, its effort and its windows."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from krillgrid.stock.parameters import Setup, Window
 
 
 class Year(NamedTuple):
-    """Arrays are by point. The windows are weights that give a mean."""
+    """The year's arrays are by point. The windows are weights that give a mean."""
 
     hazard: Floats  # on (class, point): the integral of the pattern of natural mortality
     effort: Floats
@@ -41,6 +41,7 @@ def year_of(setup: Setup) -> Year:
 
 
 def _hazard(setup: Setup) -> Floats:
+    """Integrate the pattern of natural mortality through the year, on (class, point)."""
     given = 1.0 if setup.mortality_pattern is None else np.array(setup.mortality_pattern)
     pattern = np.broadcast_to(given, (setup.steps + 1, setup.classes)).T
     hazard = np.zeros(pattern.shape)
@@ -49,6 +50,7 @@ def _hazard(setup: Setup) -> Floats:
 
 
 def _mean_weights(window: Window, steps: int) -> Floats:
+    """Return the trapezoid weights that average over a window."""
     first, last = window
     weights = np.zeros(steps + 1)
     weights[first : last + 1] = 1
@@ -57,6 +59,6 @@ def _mean_weights(window: Window, steps: int) -> Floats:
 
 
 def lifetime_hazard(setup: Setup) -> Floats:
-    """Survivorship is exp(−M × this), by class and then by the further years of a plus group."""
+    """Return H in survivorship = exp(−M·H), by class and then by the further years of a plus group."""
     yearly = np.pad(_hazard(setup)[:, -1], (0, setup.plus_group), mode="edge")
     return np.concatenate([[0], np.cumsum(yearly[:-1])])

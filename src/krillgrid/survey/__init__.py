@@ -1,1 +1,1 @@
-"""The acoustic survey estimator. Internal."""
+"""This internal package estimates biomass from an acoustic survey."""

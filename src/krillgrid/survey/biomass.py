@@ -1,4 +1,4 @@
-"""Biomass by length from an acoustic survey and its net hauls."""
+"""Estimate biomass by length from an acoustic survey and its net hauls."""
 
 import math
 from dataclasses import replace
@@ -41,7 +41,7 @@ def biomass_by_length(
     target_strength_error: float = 0,
     calibration_error: float = 0,
 ) -> xr.Dataset:
-    """Biomass by length in tonnes, with intervals (Smith et al. 2023).
+    """Estimate biomass by length in tonnes, with intervals (Smith et al. 2023).
 
     Parameters
     ----------
@@ -82,6 +82,22 @@ def biomass_by_length(
         ``total_cv`` is the coefficient of variation from all sources, and ``total_cv_transect`` is Jolly and
         Hampton's, which CCAMLR reports. The variables ``stratum_*`` give the same by ``stratum``.
 
+    Notes
+    -----
+    With the pooled frequency f, wet mass W (g) and target strength TS (dB) of each length class j::
+
+        σ_j = 4π · 10^(TS_j / 10)                      (m²)
+        C_j = f_j · W_j / (1852² · Σ_i f_i · σ_i)      (the conversion factor)
+        density_j = C_j · NASC                         (g m⁻²)
+        biomass_j = density_j · area                   (t, with the area in km²)
+
+    In a stratum of n transects, each with the mean NASC z_k and a length w_k times their mean length::
+
+        NASC = Σ_k w_k · z_k / n
+        Var(NASC) = Σ_k w_k² · (z_k − NASC)² / (n · (n − 1))
+
+    Strata weigh by their shares of the area, and their variances by the squares of those shares.
+
     References
     ----------
     Smith et al. 2023; Jolly & Hampton 1990, Can. J. Fish. Aquat. Sci. 47, 1282–1291.
@@ -100,10 +116,8 @@ def biomass_by_length(
         length_mass, target_strength, frequency, bins, bootstrap, method, confidence, seed, outliers
     )
     nets = estimate(hauls, options, groups)
-    report, resamples = (
-        Reporter(nets.edges, nets.occupied, confidence, keep_replicates),
-        len(nets.factors) - 1,
-    )
+    report = Reporter(nets.edges, nets.occupied, confidence, keep_replicates)
+    resamples = len(nets.factors) - 1
     refuse_too_many(resamples, len(acoustics.strata), "strata")
 
     factors, frequencies = _of_whole_survey(nets, acoustics)
@@ -167,6 +181,7 @@ def biomass_by_length(
 
 
 def _checked_error(name: str, error: float) -> float:
+    """Return a standard error in dB, and refuse one that looks like a percentage."""
     keyword = f"{name.replace(' ', '_')}_error"
     if checked_number(keyword, error, least=0) >= _LARGEST_ERROR:
         raise InputError(f"{keyword} is {error:g}; give a standard error in dB, where 0.4 dB is about 10%.")
@@ -174,7 +189,7 @@ def _checked_error(name: str, error: float) -> float:
 
 
 def _of_whole_survey(nets: Estimate, acoustics: Backscatter) -> tuple[Floats, Floats]:
-    """The factors from the survey's mean NASC to its mean density, and the lengths of all its krill."""
+    """Return the factors from the survey's mean NASC to its mean density, and its length frequencies."""
     if nets.factors.shape[1] == 1:
         return nets.factors[:, 0], nets.frequencies[:, 0]
     echoes = (acoustics.strata["area"] * (acoustics.strata["nasc"] if acoustics.mean else 1)).to_numpy()
@@ -184,7 +199,7 @@ def _of_whole_survey(nets: Estimate, acoustics: Backscatter) -> tuple[Floats, Fl
 
 
 def _with_transects(nets: Estimate, acoustics: Backscatter) -> tuple[Floats, Backscatter]:
-    """Density by resample and bin, and the total density with its spatial error alone."""
+    """Return density by resample and bin, and the total density with its spatial error alone."""
     # Nets and transects are sampled independently, so each resample draws its own mean NASC.
     random, resamples = np.random.default_rng([nets.seed, 2]), len(nets.factors) - 1
     totals = nets.factors[0].sum(axis=1)

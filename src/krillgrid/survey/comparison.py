@@ -1,4 +1,4 @@
-"""Whether two groups of hauls caught different lengths."""
+"""Test whether two groups of hauls caught different lengths."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -114,7 +114,7 @@ def compare_hauls(
 def _two_groups(
     hauls: xr.Dataset, by: str, groups: Sequence[object] | None, positions: Indices
 ) -> tuple[list[str], Indices]:
-    """The names of the groups, and 0, 1 or −1 (neither) for each haul with krill."""
+    """Return the names of the groups, and 0, 1 or −1 (neither) for each haul with krill."""
     labels: list[str] = [
         "" if pd.isna(value) else label(value)
         for value in of_each_haul(hauls, by, "by", blanks=True)[positions]
@@ -140,12 +140,13 @@ def _two_groups(
 
 
 def _distance(cumulative: Floats, in_first: Floats) -> Floats:
-    """The largest gap between the two groups' pooled distributions, for each row of memberships."""
+    """Return the largest gap between the two groups' distributions, for each row of memberships."""
     first, second = in_first @ cumulative, (1 - in_first) @ cumulative
     return np.asarray(np.abs(first / first[:, -1:] - second / second[:, -1:]).max(axis=1))
 
 
 def _all_regroupings(in_first: Flags) -> Iterator[Floats]:
+    """Yield every way to deal the hauls into two groups of these sizes, in blocks."""
     choices = combinations(range(len(in_first)), int(in_first.sum()))
     while chosen := list(islice(choices, _BLOCK)):
         block = np.zeros((len(chosen), len(in_first)))
@@ -154,6 +155,7 @@ def _all_regroupings(in_first: Flags) -> Iterator[Floats]:
 
 
 def _random_regroupings(in_first: Flags, count: int, seed: int) -> Iterator[Floats]:
+    """Yield random ways to deal the hauls into two groups of these sizes, in blocks."""
     random = np.random.default_rng(seed)
     for start in range(0, count, _BLOCK):
         yield random.permuted(np.tile(in_first.astype(float), (min(_BLOCK, count - start), 1)), axis=1)

@@ -1,4 +1,4 @@
-"""Factors that turn acoustic backscatter into biomass by length (Smith et al. 2023)."""
+"""Estimate the factors that turn acoustic backscatter into biomass by length (Smith et al. 2023)."""
 
 import xarray as xr
 
@@ -24,7 +24,7 @@ def conversion_factors(
     outliers: str = "warn",
     by: str | None = None,
 ) -> xr.Dataset:
-    """The factors that turn NASC (m² nmi⁻²) into density by length (g m⁻²), with intervals.
+    """Estimate the factors that turn NASC (m² nmi⁻²) into density by length (g m⁻²), with intervals.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The conversion factors as plain arrays, in the estimate and in each resample of the hauls."""
+"""Compute the conversion factors as plain arrays, for the hauls and for each resample of them."""
 
 import re
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _BLOCK_CELLS = 2_000_000
 
 @dataclass(frozen=True)
 class Keywords:
-    """The keywords that `conversion_factors` and `biomass_by_length` share."""
+    """These are the keywords that `conversion_factors` and `biomass_by_length` share."""
 
     length_mass: LengthMass
     target_strength: TableSource | None
@@ -44,7 +44,7 @@ class Keywords:
 
 @dataclass(frozen=True)
 class Groups:
-    """Each haul's set (−1 for none), within which hauls are resampled, and the sets that each group pools."""
+    """Hauls are resampled within sets (−1 is none), and each group pools some of the sets."""
 
     set_of: Indices
     members: Flags
@@ -53,7 +53,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays of (1 + resamples, group, bin): the estimate itself is row 0, so one formula serves both.
+    """The arrays are on (1 + resamples, group, bin). Row 0 is the estimate, so one formula serves both.
 
     They hold only the ``occupied`` bins, those with krill, so that empty bins take no memory.
     """
@@ -70,7 +70,7 @@ class Estimate:
 
 
 def groups_by(hauls: xr.Dataset, coordinate: str) -> tuple[NDArray[Any], Groups]:
-    """The values of a coordinate among the hauls with krill, and a group for each."""
+    """Return the values of a coordinate among the hauls with krill, and a group for each."""
     positions, values = samples_of(hauls).positions, of_each_haul(hauls, coordinate, "by", blanks=True)
     keys = np.array(["" if pd.isna(value) else label_key(value) for value in values], dtype=object)
     if unnamed := hauls["haul"].values[positions][keys[positions] == ""].tolist():
@@ -87,7 +87,7 @@ def groups_by(hauls: xr.Dataset, coordinate: str) -> tuple[NDArray[Any], Groups]
 
 
 def estimate(hauls: xr.Dataset, options: Keywords, groups: Groups | None = None) -> Estimate:
-    """Factors for all hauls together, or for each of some groups."""
+    """Compute the factors for all hauls together, or for each of some groups."""
     bootstrap = whole_number("bootstrap", options.bootstrap, 0, MOST_RESAMPLES)
     seed = settled_seed(options.seed)
     one_of("method", options.method, METHODS)
@@ -154,6 +154,7 @@ def estimate(hauls: xr.Dataset, options: Keywords, groups: Groups | None = None)
 
 
 def _check_single_hauls(samples: Samples, groups: Groups | None, varies: Flags) -> None:
+    """Refuse to resample a survey of one haul, and warn of groups that have only one."""
     if groups is None and not varies.all():
         raise InputError(
             f"There is a single haul with krill ({samples.names[0]!r}), and intervals come from "
@@ -173,6 +174,7 @@ def _is_another_species(species: str) -> bool:
 
 
 def _edges(hauls: xr.Dataset, bins: Bins) -> Floats:
+    """Return the edges of the bins in mm, which by default are those of the hauls' classes."""
     if "length_from" not in hauls.coords:
         return bin_edges(bins, hauls["length"].values.min(), hauls["length"].values.max())
     starts, ends = class_edges(hauls)
@@ -182,7 +184,7 @@ def _edges(hauls: xr.Dataset, bins: Bins) -> Floats:
 
 
 def _membership(samples: Samples, edges: Floats) -> tuple[Indices, Floats]:
-    """The bins with krill, and each class's share in each. An edge splits a class in proportion."""
+    """Return the bins with krill, and each class's share in each. An edge splits a class in proportion."""
     lengths = samples.lengths
     if (bin_index(lengths, edges) < 0).any():
         raise InputError(
@@ -202,7 +204,7 @@ def _membership(samples: Samples, edges: Floats) -> tuple[Indices, Floats]:
 def _resample(
     samples: Samples, set_of: Indices, masses: Masses, resamples: int, method: str, seed: int
 ) -> tuple[Floats, Floats]:
-    """Counts by set and length class, and grams by class: as sampled in row 0, then in each resample."""
+    """Return counts by set and class, and grams by class. Row 0 is as sampled, and the rest resampled."""
     sets = [np.flatnonzero(set_of == number) for number in range(set_of.max() + 1)]
     pooled = np.tile([samples.counts[hauls].sum(axis=0) for hauls in sets], (1 + resamples, 1, 1))
     if not resamples or masses.specimens is None:
@@ -227,6 +229,7 @@ def _resample(
 
 
 def _report_failures(fitted: Flags) -> int:
+    """Count the resamples whose length–mass fit failed. Warn of a few, and refuse a majority."""
     if not fitted[0]:
         raise InputError(
             "length_mass gives no mass at some of the hauls' lengths. Give a law that covers them."

@@ -1,4 +1,4 @@
-"""The length–mass law W = a·L^b, fitted by generalised nonlinear least squares.
+"""Fit the length–mass law W = a·L^b by generalised nonlinear least squares.
 
 The standard deviation of W is σ·(fitted W)^δ. As in R's ``nlme::gnls`` with ``varPower()``, the solution
 is the fixed point of two steps: weighted least squares for a and b, and maximum likelihood for δ.
@@ -30,7 +30,7 @@ _USUAL_EXPONENTS = (2, 5)
 
 @dataclass(frozen=True)
 class LengthMassFit:
-    """Wet mass in grams as ``a * length ** b``, for total length in mm.
+    """This fitted law gives wet mass in grams as ``a * length ** b``, for total length in mm.
 
     Attributes
     ----------
@@ -53,7 +53,7 @@ class LengthMassFit:
     specimens: xr.Dataset = field(repr=False, compare=False)
 
     def predict(self, length: ArrayLike) -> Floats:
-        """The fitted mass at any length.
+        """Return the fitted mass at any length.
 
         Parameters
         ----------
@@ -69,7 +69,7 @@ class LengthMassFit:
 
     @property
     def law(self) -> MassLaw:
-        """The fit as a mass law for the cohort models, which work in milligrams."""
+        """Return the fit as a mass law for the cohort models, which work in milligrams."""
         return MassLaw((PowerLaw(self.a / GRAMS["mg"], self.b),), reference="fitted to specimens")
 
 
@@ -107,7 +107,7 @@ def fit_length_mass(specimens: xr.Dataset | TableSource, *, outliers: str = "war
 def fit_for_catch(
     specimens: xr.Dataset | TableSource, outliers: str, catch: tuple[Floats, Floats] | None
 ) -> LengthMassFit:
-    """`fit_length_mass`, telling the effect of outliers on a catch: its lengths, and the krill at each."""
+    """Fit the law, and report the effect of outliers on a `catch`, given as lengths and their counts."""
     one_of("outliers", outliers, CHOICES)
     specimens = _checked(specimens if isinstance(specimens, xr.Dataset) else read_specimens(specimens))
     length, mass = specimens["length"].values, specimens["mass"].values
@@ -130,6 +130,7 @@ def fit_for_catch(
 
 
 def _fit(specimens: xr.Dataset, warned: bool = False) -> LengthMassFit:
+    """Fit the law to all of these specimens. If outliers were `warned` of, an odd exponent is not."""
     length, mass = specimens["length"].values, specimens["mass"].values
     if len(mass) < FEWEST_MASSES or len(set(length)) < FEWEST_LENGTHS:
         raise InputError(
@@ -155,7 +156,7 @@ def _fit(specimens: xr.Dataset, warned: bool = False) -> LengthMassFit:
 
 
 def _checked(specimens: xr.Dataset) -> xr.Dataset:
-    """Specimens in mm and g, also when the user made the Dataset."""
+    """Return the specimens in mm and g, also when the user made the Dataset."""
     for name, factors, units in (("length", MILLIMETRES, "mm"), ("mass", GRAMS, "g")):
         if name not in specimens or specimens[name].ndim != 1 or specimens[name].dtype.kind not in "fiu":
             raise InputError(f"The specimens need a number {name!r} for each krill, as from read_specimens.")
@@ -171,7 +172,7 @@ def _checked(specimens: xr.Dataset) -> xr.Dataset:
 
 
 def solve(length: Floats, mass: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """a, b and δ for each row of case weights (resample, specimen). NaN where the fit fails."""
+    """Return a, b and δ for each row of case weights (resample, specimen), or NaN where the fit fails."""
     centre = np.log(length).mean()
     x = np.log(length) - centre
     solution = np.full((3, len(weights)), np.nan)
@@ -187,6 +188,7 @@ def solve(length: Floats, mass: Floats, weights: Floats) -> tuple[Floats, Floats
 
 
 def _enough(length: Floats, weights: Floats) -> Flags:
+    """Tell for each row of weights whether it keeps enough masses and lengths for a fit."""
     order = np.argsort(length)
     present = weights[:, order] > 0
     firsts = np.unique(length[order], return_index=True)[1]
@@ -230,7 +232,7 @@ def _iterate(x: Floats, mass: Floats, weights: Floats) -> Floats:
 
 
 def _weighted_line(moments: Floats, products: Floats) -> tuple[Floats, Floats]:
-    """Intercept and slope from the sums of w·(1, x, x²) and of w·y·(1, x)."""
+    """Return the intercept and slope from the sums of w·(1, x, x²) and of w·y·(1, x)."""
     w, wx, wxx = moments.T
     wy, wxy = products.T[:2]
     slope = (w * wxy - wx * wy) / (w * wxx - wx * wx)

@@ -1,4 +1,4 @@
-"""The mass of each length class, in the estimate and in each resample."""
+"""Find the mass of each length class, in the estimate and in each resample."""
 
 import os
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ LengthMass = str | MassLaw | LengthMassFit | xr.Dataset | TableSource
 
 @dataclass(frozen=True)
 class Masses:
-    """Grams by length class, and the specimens to refit, if any."""
+    """This holds the grams by length class, and the specimens to refit, if there are any."""
 
     grams: Floats
     attrs: dict[str, str | float | list[float]]
@@ -32,6 +32,7 @@ class Masses:
 
 
 def masses_of(length_mass: LengthMass, samples: Samples, outliers: str) -> Masses:
+    """Return the mass of each length class from a law, a fit or specimens."""
     one_of("outliers", outliers, CHOICES)
     lengths = samples.lengths
     if isinstance(length_mass, LengthMassFit):
@@ -53,6 +54,7 @@ def _is_path(value: object) -> bool:
 
 
 def _describe(fit: LengthMassFit, how: str) -> dict[str, str | float | list[float]]:
+    """Return the attributes that record a fit in a result."""
     parameters = {f"length_mass_{name}": getattr(fit, name) for name in ("a", "b", "power", "sigma")}
     read = {
         name: value for name, value in fit.specimens.attrs.items() if name.startswith(("column_", "outliers"))
@@ -62,7 +64,7 @@ def _describe(fit: LengthMassFit, how: str) -> dict[str, str | float | list[floa
 
 
 def hauls_of_specimens(specimens: xr.Dataset, samples: Samples) -> tuple[Indices, int]:
-    """Each specimen's haul as an index, and the number of further hauls, which have masses only."""
+    """Return each specimen's haul as an index, and the number of further hauls, which have masses only."""
     if "haul" not in specimens.variables or specimens["haul"].dims != specimens["mass"].dims:
         raise InputError(
             "The specimens name no hauls, so they cannot be resampled with them. Name the column with "
@@ -86,6 +88,6 @@ def hauls_of_specimens(specimens: xr.Dataset, samples: Samples) -> tuple[Indices
 
 
 def refitted_grams(specimens: xr.Dataset, weights: Floats, lengths: Floats) -> Floats:
-    """Grams by resample and length class, NaN where the fit fails. ``weights`` are by specimen."""
+    """Return grams by resample and length class, or NaN where the fit fails. `weights` are by specimen."""
     a, b, _ = solve(specimens["length"].values, specimens["mass"].values, weights)
     return np.asarray(np.where(b > 0, a, np.nan)[:, None] * lengths ** b[:, None])

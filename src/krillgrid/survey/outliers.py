@@ -1,4 +1,4 @@
-"""Masses that lie far from the length–mass law, as one typed in the wrong units does."""
+"""Find masses that lie far from the length–mass law, as one typed in the wrong units does."""
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ _MAD_TO_DEVIATION = 1.4826
 
 
 def far_from_law(length: Floats, mass: Floats) -> Flags:
-    """The masses beyond both a factor of 2 and five robust deviations from the law of the others."""
+    """Mark the masses beyond both a factor of 2 and five robust deviations from the law of the others."""
     x, y = np.log(length), np.log(mass)
     # The search starts from the usual slope, which the outliers cannot have bent.
     slope, far = _USUAL_EXPONENT, np.zeros(len(x), dtype=bool)
@@ -30,7 +30,7 @@ def far_from_law(length: Floats, mass: Floats) -> Flags:
 
 
 def outliers_text(specimens: xr.Dataset, far: Flags) -> str:
-    """Such as "masses.csv: 1 of 548 masses is far from the law (line 7: 502 g at 41.6 mm)"."""
+    """Describe the outliers for a message, with the line, mass and length of the first ten."""
     word = "line" if "line" in specimens.variables else "specimen"
     lines = specimens["line"].values if word == "line" else np.arange(len(far))
     rows = zip(lines[far], specimens["mass"].values[far], specimens["length"].values[far], strict=True)
@@ -38,5 +38,5 @@ def outliers_text(specimens: xr.Dataset, far: Flags) -> str:
     return (
         f"{specimens.attrs.get('source', 'The specimens')}: {len(named)} of {len(far)} masses "
         f"{'is' if len(named) == 1 else 'are'} far from the length–mass law of the rest "
-        f"({'; '.join(named[:10])}{'; …' * (len(named) > 10)})"
+        f"({'; '.join(named[:10])}{'; …' if len(named) > 10 else ''})"
     )

@@ -1,4 +1,4 @@
-"""From an estimate and its resamples to the variables of a result."""
+"""Turn an estimate and its resamples into the variables of a result."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ MOST_VALUES = 30_000_000
 
 
 def refuse_too_many(resamples: int, columns: int, what: str) -> None:
-    """Several arrays of this size are held at once."""
+    """Refuse resamples that would exhaust memory, since several arrays of this size are held at once."""
     if resamples * columns > MOST_VALUES:
         raise InputError(
             f"bootstrap={resamples:,} with {columns:,} {what} makes {resamples * columns:,} values, and the "
@@ -24,7 +24,7 @@ def refuse_too_many(resamples: int, columns: int, what: str) -> None:
 
 @dataclass(frozen=True)
 class Reporter:
-    """Takes arrays whose row 0 is the estimate and whose other rows are resamples.
+    """A reporter takes arrays whose row 0 is the estimate and whose other rows are resamples.
 
     A second axis is ``length`` unless ``along`` names another, and then holds only the ``occupied`` bins.
     """
@@ -35,7 +35,7 @@ class Reporter:
     keep: bool
 
     def in_all_bins(self, values: Floats, running: bool = False) -> Floats:
-        """An empty bin has zero, or the last value of a running sum."""
+        """Spread values over all bins. An empty bin has zero, or the last value of a `running` sum."""
         bins = np.arange(len(self.edges) - 1)
         source = np.searchsorted(self.occupied, bins, side="right") * (running | np.isin(bins, self.occupied))
         # Limits that are unknown stay so in the empty bins.
@@ -45,7 +45,7 @@ class Reporter:
     def bounds(
         self, name: str, values: Floats, units: str, long_name: str, along: str = "length"
     ) -> dict[str, xr.Variable]:
-        """``name_lower`` and ``name_upper``, as percentiles of the resamples. NaN without resamples."""
+        """Return ``name_lower`` and ``name_upper`` as percentiles of the resamples, or NaN without any."""
         tail = (1 - self.confidence) / 2
         resamples = values[1:] if len(values) > 1 else np.full_like(values, np.nan)
         return self.limits(name, np.quantile(resamples, [tail, 1 - tail], axis=0), units, long_name, along)
@@ -53,6 +53,7 @@ class Reporter:
     def limits(
         self, name: str, pair: Floats, units: str, long_name: str, along: str = "length"
     ) -> dict[str, xr.Variable]:
+        """Return ``name_lower`` and ``name_upper`` from a pair of limits that is already known."""
         level = f"{self.confidence * 100:g}% limit"
         return {
             f"{name}_{side}": self._variable(
@@ -64,7 +65,7 @@ class Reporter:
     def summary(
         self, name: str, values: Floats, units: str, long_name: str, along: str = "length"
     ) -> dict[str, xr.Variable]:
-        """A quantity, its limits and, if they are to be kept, its resamples."""
+        """Return a quantity, its limits and, if they are to be kept, its resamples."""
         dims = (along,)[: values.ndim - 1]
         variables = {name: self._variable(name, values[0], dims, units, long_name)}
         variables |= self.bounds(name, values, units, long_name, along)
@@ -76,7 +77,7 @@ class Reporter:
         return variables
 
     def conversion(self, factors: Floats, frequencies: Floats) -> xr.Dataset:
-        """All that needs no NASC."""
+        """Return the variables that do not depend on NASC."""
         cumulative = factors.cumsum(axis=1)
         variables = {
             **self.summary("conversion_factor", factors, FACTOR_UNITS, "conversion factor"),

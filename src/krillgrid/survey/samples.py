@@ -1,4 +1,4 @@
-"""Hauls as plain arrays, checked, and the random draws over them."""
+"""Check hauls, turn them into plain arrays, and draw resamples of them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,7 @@ METHODS = ("ordinary", "bayesian")
 
 @dataclass(frozen=True)
 class Samples:
-    """The hauls that hold krill and the length classes that occur."""
+    """This holds the counts of the hauls with krill, in the length classes that occur."""
 
     names: list[str]
     positions: Indices
@@ -27,7 +27,7 @@ class Samples:
 
 
 def samples_of(hauls: xr.Dataset) -> Samples:
-    """Hauls come sorted by name, so that a seed gives one result whatever the order of a file's rows."""
+    """Return the hauls as arrays, sorted by name so that a seed gives one result in any order of rows."""
     if "count" not in hauls or set(hauls["count"].dims) != {"haul", "length"} or "length" not in hauls.coords:
         found = ", ".join(f"{name}{variable.dims}" for name, variable in hauls.data_vars.items())
         raise InputError(
@@ -57,7 +57,7 @@ def samples_of(hauls: xr.Dataset) -> Samples:
 
 
 def of_each_haul(hauls: Labelled, name: str, keyword: str, *, blanks: bool = False) -> NDArray[Any]:
-    """The coordinate that the user named with a keyword. Unless `blanks` may be, every haul must have it."""
+    """Return the coordinate that the user named with a keyword. Refuse gaps, unless `blanks` is set."""
     variables = hauls.variables if isinstance(hauls, xr.Dataset) else hauls.coords
     known = [other for other, variable in variables.items() if set(variable.dims) <= {"haul"}]
     if name not in known:
@@ -74,7 +74,7 @@ def of_each_haul(hauls: Labelled, name: str, keyword: str, *, blanks: bool = Fal
 
 
 def haul_weights(random: np.random.Generator, hauls: int, resamples: int, method: str) -> Floats:
-    """How often each haul counts in each resample. A row sums to the number of hauls."""
+    """Draw how often each haul counts in each resample. A row sums to the number of hauls."""
     if method == "bayesian":
         return random.dirichlet(np.ones(hauls), resamples) * hauls
     return random.multinomial(hauls, np.full(hauls, 1 / hauls), resamples).astype(float)

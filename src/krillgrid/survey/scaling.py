@@ -1,4 +1,4 @@
-"""From the krill that were measured to those that were caught, and to their density in the water."""
+"""Scale the krill that were measured to those that were caught, and to their density in the water."""
 
 import numbers
 import os
@@ -93,7 +93,7 @@ def scale_to_catch(
     attrs = {
         "units": "1" if volume is None else "m-3",
         "long_name": "number of krill caught" if volume is None else "number of krill per volume filtered",
-        "scaled_to": " and ".join(["catch"] * (caught is not None) + ["volume"] * (volume is not None)),
+        "scaled_to": "catch" if volume is None else "volume" if caught is None else "catch and volume",
     }
     scaled = (hauls["count"] * xr.Variable("haul", factor)).drop_attrs(deep=False).assign_attrs(attrs)
     return hauls.assign(count=scaled).assign_coords(
@@ -104,6 +104,7 @@ def scale_to_catch(
 def _raising_factor(
     hauls: xr.Dataset, measured: Floats, caught: ByHaul, length_mass: str | MassLaw
 ) -> Floats:
+    """Return each haul's catch over its measured sample, both as numbers or both as masses."""
     names = hauls["haul"].values
     catch, units = _by_haul(hauls, "caught", caught)
     if (unusable := (measured > 0) & ~(np.isfinite(catch) & (catch > 0))).any():
@@ -133,7 +134,7 @@ def _refuse(problem: str, names: Any) -> None:
 
 
 def _by_haul(hauls: xr.Dataset, name: str, given: ByHaul) -> tuple[Floats, str | None]:
-    """A value for each haul, NaN where there is none, and its units if they are stated."""
+    """Return a value for each haul, or NaN where there is none, and its units if they are stated."""
     units = None
     if isinstance(given, numbers.Real) and not isinstance(given, bool):
         return np.full(hauls.sizes["haul"], float(given)), None
@@ -162,7 +163,7 @@ def _by_haul(hauls: xr.Dataset, name: str, given: ByHaul) -> tuple[Floats, str |
 
 
 def _coordinates(hauls: xr.Dataset, wanted: str) -> list[Any]:
-    """The variables by haul that have this name, or came from this heading."""
+    """Return the variables by haul that have this name, or that came from this heading."""
     by_haul = [name for name in hauls.variables if hauls[name].dims == ("haul",)]
     return [
         name for name in by_haul if key(wanted) in (key(name), key(hauls[name].attrs.get("long_name", name)))
@@ -170,6 +171,7 @@ def _coordinates(hauls: xr.Dataset, wanted: str) -> list[Any]:
 
 
 def _read(hauls: xr.Dataset, name: str, source: TableSource) -> tuple["pd.Series[float]", str | None]:
+    """Read a table of catches or volumes by haul, and return the values and their units."""
     table = read_table(source, expect=[*net.HAUL, *net.HAUL_FALLBACK, *_HEADINGS[name]])
     joint = str(hauls.attrs.get("column_haul", "")).split(", ")
     same = all(table.matching([heading]) for heading in joint if heading) and any(joint)

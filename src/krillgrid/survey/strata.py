@@ -1,4 +1,4 @@
-"""The estimate by stratum, as CCAMLR reports it: each one's conversion factor, density, biomass and CV."""
+"""Report each stratum's conversion factor, density, biomass and CV, as CCAMLR does."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ Conversion = str | Mapping[Any, Any]
 
 
 def groups_for(hauls: xr.Dataset, acoustics: Backscatter, conversion: Conversion) -> Groups | None:
-    """The hauls that serve each stratum of the transects, or None if all serve all."""
+    """Return the hauls that serve each stratum of the transects, or None if all hauls serve all strata."""
     if not isinstance(conversion, Mapping) and conversion != "stratum":
         if conversion != "shared":
             raise InputError(
@@ -68,7 +68,7 @@ def groups_for(hauls: xr.Dataset, acoustics: Backscatter, conversion: Conversion
 def cv_variables(
     prefix: str, factors: Floats, resampled: Any, transects: Floats | float | None, decibels: float
 ) -> dict[str, xr.Variable]:
-    """Coefficients of variation: of the nets, of the transects if there are any, and of all sources."""
+    """Return the coefficients of variation of the nets, of any transects, and of all sources."""
     nets = factors[1:].std(axis=0, ddof=1) / factors[0] if len(factors) > 2 else factors[0] * np.nan
     # The variance of a product of independent terms, one of them lognormal.
     joined = (1 + nets**2) * np.exp((decibels * np.log(10) / 10) ** 2)
@@ -89,13 +89,10 @@ def cv_variables(
 def by_stratum(
     nets: Estimate, acoustics: Backscatter, bias: Floats, decibels: float, report: Reporter
 ) -> dict[str, xr.Variable]:
-    """The variables ``stratum_*``. ``bias`` is each resample's error of target strength and calibration."""
+    """Return the variables ``stratum_*``. `bias` is each resample's factor from the errors in dB."""
     strata = acoustics.strata
-    area, mean, error = (
-        strata["area"].to_numpy(),
-        strata["nasc"].to_numpy(),
-        strata["variance"].to_numpy() ** 0.5,
-    )
+    area, mean, variance = strata[["area", "nasc", "variance"]].to_numpy().T
+    error = np.sqrt(variance)
     factors = np.broadcast_to(nets.factors.sum(axis=2), (len(bias), len(strata)))
     nasc, random = np.tile(mean, (len(bias), 1)), np.random.default_rng([nets.seed, 4])
     for column, name in enumerate(strata.index):

@@ -1,4 +1,4 @@
-"""How strongly one krill scatters sound."""
+"""Find how strongly one krill scatters sound."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def is_default(table: TableSource | None) -> bool:
 
 
 def cross_sections(length: Floats, table: TableSource | None, frequency: float) -> tuple[Floats, str]:
-    """Spherical scattering cross-sections in m² at lengths in mm, and where they come from."""
+    """Return spherical scattering cross-sections in m² at lengths in mm, and the name of their source."""
     if table is None or is_default(table):
         if frequency != _FREQUENCY:
             raise InputError(
@@ -36,6 +36,7 @@ def cross_sections(length: Floats, table: TableSource | None, frequency: float) 
 
 
 def _refuse_outside(length: Floats, shortest: float, longest: float) -> None:
+    """Refuse lengths for which there is no target strength."""
     outside = length[(length < shortest) | (length > longest)]
     if not outside.size:
         return

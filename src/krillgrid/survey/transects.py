@@ -1,4 +1,4 @@
-"""A survey's mean backscatter and its spatial variance (Jolly & Hampton 1990)."""
+"""Estimate a survey's mean backscatter and its spatial variance (Jolly & Hampton 1990)."""
 
 import numbers
 import os
@@ -31,7 +31,7 @@ _LARGEST_AREA = 1.2e8
 
 @dataclass(frozen=True)
 class Backscatter:
-    """Mean NASC over an area in km². The error is NaN unless every stratum has two transects."""
+    """This is the mean NASC over an area in km². Its error is NaN unless each stratum has two transects."""
 
     mean: float
     area: float
@@ -45,14 +45,14 @@ class Backscatter:
         return Backscatter(row["nasc"], row["area"], row["variance"] ** 0.5, row["transects"] - 1)
 
     def weighted(self, factors: Floats) -> "Backscatter":
-        """The area's mean of NASC times a factor for each stratum, which is its density."""
+        """Return the area's mean of NASC times a factor for each stratum, which is its density."""
         strata = self.strata
         return _over_strata(
             strata.assign(nasc=strata["nasc"] * factors, variance=strata["variance"] * factors**2)
         )
 
     def draw_strata(self, random: np.random.Generator, size: int, degrees_of_freedom: float) -> Floats:
-        """Each stratum's mean, from a multivariate t, so that their sum has these degrees of freedom."""
+        """Draw each stratum's mean from a multivariate t, so that their sum has these degrees of freedom."""
         scale = np.sqrt(degrees_of_freedom / random.chisquare(degrees_of_freedom, (size, 1)))
         errors = (
             random.standard_normal((size, len(self.strata)))
@@ -62,12 +62,14 @@ class Backscatter:
         return np.asarray(np.maximum(self.strata["nasc"].to_numpy() + errors, 0))
 
     def limits(self, confidence: float) -> Floats:
+        """Return the lower and upper limit of the mean, from Student's t."""
         from scipy.special import stdtrit
 
         tail = (1 - confidence) / 2
         return self._shifted(stdtrit(self.degrees_of_freedom, [tail, 1 - tail]))
 
     def draw(self, random: np.random.Generator, size: int) -> Floats:
+        """Draw means from Student's t."""
         return self._shifted(random.standard_t(self.degrees_of_freedom, size))
 
     def _shifted(self, errors: Floats) -> Floats:
@@ -75,6 +77,7 @@ class Backscatter:
 
 
 def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
+    """Return the mean NASC and its error, from anything that ``nasc=`` and ``area=`` take."""
     if isinstance(nasc, xr.DataArray) and nasc.ndim == 0:
         nasc = (
             intervals_in(nasc.expand_dims("row"), frequency)["nasc"].item()
@@ -117,6 +120,7 @@ def _is_tables(nasc: object) -> TypeGuard[Tables | Mapping[Any, Tables]]:
 
 
 def _checked_area(name: str, area: object) -> float:
+    """Return one area in km², and refuse one that must be in other units."""
     if area is None:
         raise InputError("The survey's area is missing. Give it in km² with area=.")
     if isinstance(area, xr.DataArray) and not area.ndim:
@@ -131,6 +135,7 @@ def _checked_area(name: str, area: object) -> float:
 
 
 def _intervals(nasc: xr.Dataset) -> pd.DataFrame:
+    """Return the checked intervals as a table. Without distances, they weigh alike."""
     if "nasc" not in nasc or nasc["nasc"].ndim != 1 or not nasc["nasc"].size:
         raise InputError("A Dataset given as nasc needs the variable nasc(interval), as from read_nasc.")
     names = [name for name in ("nasc", "stratum", "transect", "distance", "area") if name in nasc.variables]
@@ -146,6 +151,7 @@ def _intervals(nasc: xr.Dataset) -> pd.DataFrame:
 
 
 def _jolly_hampton(rows: pd.DataFrame, area: Area) -> Backscatter:
+    """Average the intervals by transect, the transects by length, and the strata by area."""
     areas = _stratum_areas(rows, area)
     has_transects = "transect" in rows
     rows = rows.assign(
@@ -169,6 +175,7 @@ def _jolly_hampton(rows: pd.DataFrame, area: Area) -> Backscatter:
 
 
 def _over_strata(strata: pd.DataFrame) -> Backscatter:
+    """Combine the strata's means and variances, weighted by area."""
     share = strata["area"] / strata["area"].sum()
     mean, total_area = float((share * strata["nasc"]).sum()), float(strata["area"].sum())
     if (strata["transects"] < 2).any():
@@ -181,7 +188,7 @@ def _over_strata(strata: pd.DataFrame) -> Backscatter:
 
 
 def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
-    """The mean, its variance, and the number of transects."""
+    """Return a stratum's mean, the variance of that mean, and the number of its transects."""
     n = len(transects)
     weight = transects["distance"] / transects["distance"].mean()
     density = transects["integral"] / transects["distance"]
@@ -190,7 +197,7 @@ def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
 
 
 def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
-    """km² by stratum: from the keyword, else from the table's own column."""
+    """Return the km² of each stratum, from the keyword or else from the table's own column."""
     names = sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
     if isinstance(area, str | os.PathLike | pd.DataFrame):
         area = read_areas(area)
@@ -218,6 +225,7 @@ def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
 
 
 def _areas_in(rows: pd.DataFrame) -> dict[Any, float]:
+    """Return the area of each stratum from a column that repeats it on every row."""
     areas = rows.groupby("stratum")["area"]
     if (differing := areas.nunique() > 1).any():
         raise InputError(

@@ -1,1 +1,1 @@
-"""Reading CSV, workbooks and DataFrames, for every reader of a table."""
+"""Read CSV, workbooks and DataFrames, for every reader of a table."""

@@ -1,4 +1,4 @@
-"""Column headings: the name and the units in one, and which row of a file holds them."""
+"""Split column headings into a name and units, and find which row of a file holds them."""
 
 import re
 import unicodedata
@@ -26,7 +26,7 @@ _CAMEL_CASE = re.compile(r"(.*[a-z])(M[mM]|C[mM]|M[gG]|K[gG]|G|K[mM]2?)")
 
 
 def key(name: object) -> str:
-    """A name without its case, accents, spaces and punctuation."""
+    """Return a name without its case, accents, spaces and punctuation."""
     return _key(str(name))
 
 
@@ -36,14 +36,14 @@ def _key(name: str) -> str:
 
 
 def words(heading: str) -> str:
-    """A heading's words in lower case with one space between them: ``"haulNo_2"`` is ``"haul no 2"``."""
+    """Return a heading's words in lower case, one space apart: ``"haulNo_2"`` is ``"haul no 2"``."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
     return " ".join(re.findall(r"\d+|[^\W\d_]+|%", parted.casefold()))
 
 
 @lru_cache(maxsize=4096)
 def split_units(heading: str) -> tuple[str, str | None]:
-    """``"Length (mm)"`` and ``"length_mm"`` as a name and ``"mm"``."""
+    """Split a heading such as ``"Length (mm)"`` or ``"length_mm"`` into a name and its units."""
     text = unicodedata.normalize("NFKC", heading).replace("−", "-")
     for pattern in (_BRACKETED, _SUFFIXED, _CAMEL_CASE):
         if match := pattern.fullmatch(text):
@@ -52,12 +52,12 @@ def split_units(heading: str) -> tuple[str, str | None]:
 
 
 def matches(heading: str, keys: Collection[str]) -> bool:
-    """Whether a heading, with or without its units, is one of some keys."""
+    """Tell whether a heading, with or without its units, is one of some keys."""
     return key(heading) in keys or key(split_units(heading)[0]) in keys
 
 
 def find_header(rows: Sequence[Row], expected: Collection[str]) -> tuple[int, int]:
-    """The index of the header among non-empty rows, and how many expected keys it holds."""
+    """Return the index of the header among non-empty rows, and how many expected keys it holds."""
     header, score = _header_in(rows[:_SEARCHED_ROWS], expected)
     if start := after_preamble([sum(cell != "" for cell in cells) for _, cells in rows[:LONGEST_PREAMBLE]]):
         later, later_score = _header_in(rows[start : start + _SEARCHED_ROWS], expected)
@@ -67,7 +67,7 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> tuple[int, in
 
 
 def after_preamble(widths: Sequence[int]) -> int:
-    """Where to look for a header below a long preamble: above the last run of rows of one width. Else 0."""
+    """Return where to look for a header below a long preamble: above the last run of equal rows, else 0."""
     if len(widths) < _SEARCHED_ROWS // 2:
         return 0
     usual = median_low(widths[-3:])
@@ -78,6 +78,7 @@ def after_preamble(widths: Sequence[int]) -> int:
 
 
 def _header_in(rows: Sequence[Row], expected: Collection[str]) -> tuple[int, int]:
+    """Choose the row with the most expected names, or else the first that is as wide as the table."""
     filled = [sum(cell != "" for cell in cells) for _, cells in rows]
     usual_width = median_low(filled[len(filled) // 2 :])
     # A title or a "Station: 12" line may hold an expected name, but is narrower than the table.
@@ -101,7 +102,7 @@ def _header_in(rows: Sequence[Row], expected: Collection[str]) -> tuple[int, int
 
 
 def is_units_row(cells: Sequence[object], below: Sequence[object]) -> bool:
-    """Whether the row under the header gives units, as in ERDDAP's files. ``below`` is the next row."""
+    """Tell whether the row under the header gives units, as in ERDDAP's files. `below` is the next row."""
     numbers = [cell for cell in cells if not isinstance(cell, str) or looks_numeric(cell)]
     # A lone "M" or "G" is more likely a sex or a stage than metres or grams.
     under_units = [

@@ -1,4 +1,4 @@
-"""The one reader of tables: CSV, TSV, xlsx or a DataFrame in, checked columns out.
+"""Read any table, whether CSV, TSV, xlsx or a DataFrame, into checked columns.
 
 A reader of one kind of table is written like this:
 
@@ -61,7 +61,8 @@ def read_table(
         raise InputError(f"{name} has no rows of data under a header.")
 
     header, body = rows[0][1], [row for row in rows[1:] if not _is_comment(row[1])]
-    header = header + [""] * _has_unheaded_last_column(name, header, body, separator)
+    if _has_unheaded_last_column(name, header, body, separator):
+        header = [*header, ""]
     cells = _grid(name, header, body)
     used = (cells != "").any(axis=0) | [heading != "" for heading in header]
     columns = [column for column, keep in zip(_headings(header), used, strict=True) if keep]
@@ -78,6 +79,7 @@ def read_table(
 
 
 def _frame_rows(frame: pd.DataFrame) -> list[Row]:
+    """Return a DataFrame's header and filled rows. A named index becomes columns."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     body = ([values.tidy(cell) for cell in row] for row in frame.itertuples(index=False, name=None))
@@ -91,7 +93,7 @@ def _is_comment(cells: list[object]) -> bool:
 
 
 def _has_unheaded_last_column(name: str, header: list[object], body: list[Row], separator: str) -> bool:
-    """Whether rows with one cell too many end in a further column, and have not been shifted."""
+    """Tell whether rows with one cell too many end in a further column, and have not been shifted."""
     width = len(header)
     long = [cells for _, cells in body if len(cells) > width and cells[width] != ""]
     if not long or any(cell != "" for cells in long for cell in cells[width + 1 :]):
@@ -120,6 +122,7 @@ def _has_unheaded_last_column(name: str, header: list[object], body: list[Row], 
 
 
 def _grid(name: str, header: list[object], body: list[Row]) -> NDArray[np.object_]:
+    """Return the cells as an array as wide as the header, and refuse a longer row."""
     grid = np.full((len(body), len(header)), "", dtype=object)
     for index, (line, cells) in enumerate(body):
         if any(cell != "" for cell in cells[len(header) :]):
@@ -132,7 +135,7 @@ def _grid(name: str, header: list[object], body: list[Row]) -> NDArray[np.object
 
 
 def _headings(header: list[object]) -> list[str]:
-    """Distinct headings. A repeated one gets a "*", which `key` ignores, so a look-up finds both."""
+    """Return distinct headings. A repeated one gets a "*", which `key` ignores, so a look-up finds both."""
     seen: Counter[str] = Counter()
     headings = []
     for position, cell in enumerate(header, 1):

@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of cells: separators and preambles."""
+"""Turn a file's bytes into rows of cells, by finding its separator and skipping its preamble."""
 
 import csv
 import io
@@ -22,7 +22,7 @@ _SAMPLED_ROWS = 200
 def read_rows(
     path: Path, expected: Collection[str], sheet: str | int | None, encoding: str | None
 ) -> tuple[str, list[Row], str]:
-    """A name for messages, the rows that are not empty, and the separator ("" in a workbook)."""
+    """Return a name for messages, the rows that are not empty, and the separator ("" in a workbook)."""
     content = path.read_bytes()
     if content.startswith(b"PK\x03\x04"):
         title, rows = read_workbook(path.name, content, expected, sheet)
@@ -41,7 +41,7 @@ def read_rows(
 
 
 def _without_comment_block(text: str) -> str:
-    """Empty lines in place of an opening /* … */, or of opening comment lines, which are not CSV."""
+    """Blank out an opening /* … */ or opening comment lines, which are not CSV, and keep the line count."""
     # The last comment line stays, since it may be the header.
     block = re.match(r"\s*/\*.*?\*/[^\n]*|(?:(?:#|//|%)[^\n]*\n+(?=#|//|%)){20,}", text, re.DOTALL)
     if block is None or (not text.lstrip().startswith("/*") and re.search(r"^#\d", block[0], re.MULTILINE)):
@@ -50,7 +50,7 @@ def _without_comment_block(text: str) -> str:
 
 
 def _separator_and_table(text: str, expected: Collection[str]) -> tuple[str, str]:
-    """The separator, and the text with empty lines in place of a long preamble."""
+    """Return the separator, and the text with empty lines in place of a long preamble."""
     lines = text.split("\n", LONGEST_PREAMBLE)
     filled = [index for index, line in enumerate(lines[:LONGEST_PREAMBLE]) if line.strip()]
     trials = [(separator, text) for separator in _SEPARATORS]
@@ -65,6 +65,7 @@ def _separator_and_table(text: str, expected: Collection[str]) -> tuple[str, str
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
+    """Yield the line number and the tidied cells of each row that is not empty."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -82,11 +83,12 @@ def _split(text: str, separator: str) -> Iterator[Row]:
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Tell whether a quoted cell has swallowed whole rows of the table."""
     return any(line.count(separator) >= max(width - 1, 1) for line in cell.split("\n")[1:])
 
 
 def _fitness(text: str, separator: str, expected: Collection[str]) -> tuple[int, bool]:
-    """How many expected names a separator brings out, then whether it splits most rows."""
+    """Return how many expected names a separator brings out, and whether it splits most rows."""
     rows: list[Row] = []
     with suppress(csv.Error):  # Judge by the rows so far. If this separator wins, the error comes again.
         rows.extend(islice(_split(text[:200_000], separator), _SAMPLED_ROWS))

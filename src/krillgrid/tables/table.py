@@ -1,4 +1,4 @@
-"""Rows under a header, whose columns are found by name and read as checked values."""
+"""Find the columns of a table by name, and read them as checked values."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -22,7 +22,7 @@ _TOTAL_OR_MEAN = re.compile(rf"{_TOTAL.pattern}|(mean|average|all):?", re.IGNORE
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows under a header. A column is named by its heading, as `find` and `require` return it."""
+    """A table holds rows under a header. A column is named by its heading, as `find` returns it."""
 
     name: str
     columns: list[str]
@@ -43,7 +43,7 @@ class Table:
     def find(
         self, keyword: str, names: Iterable[str], chosen: str | None = None, *, fallback: Iterable[str] = ()
     ) -> str | None:
-        """The column that the user chose with ``keyword=``, else the one with a usual name, else None.
+        """Return the column that the user chose with ``keyword=``, else one with a usual name, else None.
 
         Case, spaces, punctuation and units are ignored. ``fallback`` holds vaguer names, tried if none
         of ``names`` is there. Two matches are an error.
@@ -68,7 +68,7 @@ class Table:
     def require(
         self, keyword: str, names: Iterable[str], chosen: str | None = None, *, fallback: Iterable[str] = ()
     ) -> str:
-        """As `find`, for a column that must be there."""
+        """Find a column as `find` does, and refuse a table that lacks it."""
         column = self.find(keyword, names, chosen, fallback=fallback)
         if column is None:
             raise InputError(
@@ -78,20 +78,20 @@ class Table:
         return column
 
     def matching(self, names: Iterable[str]) -> list[str]:
-        """Every column that has one of these names."""
+        """Return every column that has one of these names."""
         keys = {key(name) for name in names}
         return [column for column in self.columns if matches(column, keys)]
 
     def worded(self, pattern: str) -> list[str]:
-        """Every column whose heading holds these whole words, as a pattern on `headers.words`."""
+        """Return every column whose heading holds these whole words, as a pattern on `headers.words`."""
         return [column for column in self.columns if re.search(rf"(?<!\S)(?:{pattern})(?!\S)", words(column))]
 
     def unheaded(self, column: str) -> bool:
-        """Whether a column has no heading in the file, or the one that pandas makes up for it."""
+        """Tell whether a column has no heading in the file, or the one that pandas makes up for it."""
         return bool(re.fullmatch(r"column \d+|Unnamed: \d+", column))
 
     def units(self, column: str) -> str | None:
-        """The units in a heading, or in a row of units below it, as they are written."""
+        """Return the units in a heading, or in a row of units below it, as they are written."""
         return self.units_row.get(column) or split_units(column)[1]
 
     def unit_factor(
@@ -103,7 +103,7 @@ class Table:
         chosen: str | None = None,
         keyword: str | None = "units",
     ) -> float:
-        """The entry of ``factors`` for a column's units: the user's, else the heading's, else the default."""
+        """Return the factor for a column's units: the user's, else the heading's, else the default."""
         known = {key(units): factor for units, factor in factors.items()}
         if chosen is not None:
             if key(chosen) not in known:
@@ -121,29 +121,29 @@ class Table:
         return named.pop()
 
     def blank(self, column: str) -> Flags:
-        """Where a column is empty, or says NA, NaN, null or the like."""
+        """Mark where a column is empty, or says NA, NaN, null or the like."""
         return self._each(column, values.is_blank, bool)
 
     def totals(self, column: str | None = None) -> Flags:
-        """The rows that start with "Total" or "Sum", or that have those or "Mean" in a given column."""
+        """Mark the rows that start with "Total" or "Sum", or that have those or "Mean" in a given column."""
         if column is not None:
             return self._each(column, lambda cell: bool(_TOTAL_OR_MEAN.fullmatch(str(cell))), bool)
         firsts = (next((cell for cell in row if cell != ""), "") for row in self.cells)
         return np.array([bool(_TOTAL.fullmatch(str(cell))) for cell in firsts], dtype=bool)
 
     def text(self, column: str) -> NDArray[np.object_]:
-        """A column as labels, "" where empty. "NA" stays, since it may be a name: see `blank`."""
+        """Return a column as labels, "" where empty. "NA" stays, since it may be a name: see `blank`."""
         return self._each(column, values.label, object)
 
     def labels(self, column: str) -> NDArray[np.object_]:
-        """As `text`, with labels that differ only in case or spaces all spelled like the first of them."""
+        """Return `text`, with labels that differ only in case or spaces spelled like the first of them."""
         codes, distinct = pd.factorize(self.text(column))
         spellings: dict[str, str] = {}
         spelled = [spellings.setdefault(values.label_key(text), text) for text in distinct]
         return np.array(spelled, dtype=object)[codes]
 
     def numbers_if_any(self, column: str) -> Floats | None:
-        """As `numbers`, for a column that may hold something else: None then, or if it is empty."""
+        """Return `numbers`, or None if the column is empty or holds anything else."""
         try:
             numbers = self.numbers(column)
         except InputError:
@@ -151,11 +151,11 @@ class Table:
         return numbers if np.isfinite(numbers).any() else None
 
     def has_numbers(self, column: str) -> bool:
-        """Whether any cell is a number, so that the column is not one of text."""
+        """Tell whether any cell is a number, so that the column is not one of text."""
         return any(map(values.looks_numeric, set(self.text(column))))
 
     def numbers(self, column: str) -> Floats:
-        """A column as finite numbers, NaN where blank. Anything else is an error."""
+        """Return a column as finite numbers, NaN where blank. Anything else is an error."""
         codes, distinct = self._coded(column)
         parsed = np.full(len(distinct), np.nan)
         mark = None
@@ -176,7 +176,7 @@ class Table:
         return parsed[codes]
 
     def dates(self, column: str) -> NDArray[np.datetime64]:
-        """A column as ``datetime64[s]``, NaT where blank. A month without a day is its first."""
+        """Return a column as ``datetime64[s]``, NaT where blank. A month without a day is its first."""
         codes, distinct = pd.factorize(self._cells(column))
         filled = np.array([not values.is_blank(cell) for cell in distinct], dtype=bool)
         readings = {
@@ -212,12 +212,12 @@ class Table:
         )
 
     def select(self, rows: ArrayLike) -> "Table":
-        """The rows of a mask, when the user asked for only those."""
+        """Return the rows of a mask, without counting the others as left out."""
         mask = np.asarray(rows, dtype=bool)
         return replace(self, cells=self.cells[mask], lines=self.lines[mask])
 
     def where(self, wanted: Mapping[str, Any] | None) -> tuple["Table", list[str]]:
-        """The rows that have one of the wanted values in each named column, and those columns."""
+        """Return the rows that have one of the wanted values in each named column, and those columns."""
         if wanted is not None and not isinstance(wanted, Mapping):
             raise InputError(
                 f"where is {wanted!r:.60}; give columns and values, as in where={{'year': 2019}}."
@@ -229,7 +229,7 @@ class Table:
         return table, columns
 
     def holds(self, column: str, choice: Any) -> Flags:
-        """Where a column has a label, or one of several. A label that it lacks is an error."""
+        """Mark where a column has a label, or one of several. A label that it lacks is an error."""
         codes, present = pd.factorize(self.labels(column))
         keys = [values.label_key(label) for label in present]
         wanted = list(choice) if pd.api.types.is_list_like(choice) else [choice]
@@ -241,7 +241,7 @@ class Table:
         return np.isin(keys, [values.label_key(label) for label in wanted])[codes]
 
     def leave_out(self, rows: ArrayLike, reason: str) -> "Table":
-        """The table without the rows of a mask, which `warn_left_out` will count under this reason."""
+        """Return the table without the rows of a mask, which `warn_left_out` counts under this reason."""
         mask = np.asarray(rows, dtype=bool)
         if not mask.any():
             return self
@@ -251,16 +251,16 @@ class Table:
     def warn_left_out(self) -> None:
         """Warn once of all rows left out, by reason. Raise if no row is left."""
         reasons = "; ".join(
-            f"{len(lines)} with {reason} ({self._line_word}{'s' * (len(lines) > 1)} {listed(lines, 3, '{}')})"
+            f"{len(lines)} with {reason} ({self._line_word}{_plural(len(lines))} {listed(lines, 3, '{}')})"
             for reason, lines in self.left_out.items()
         )
         if not len(self):
             raise InputError(f"{self.name} has no usable rows{f': {reasons}' if reasons else ''}.")
         if total := sum(map(len, self.left_out.values())):
-            warn(f"{self.name}: left out {total} row{'s' * (total > 1)}: {reasons}.")
+            warn(f"{self.name}: left out {total} row{_plural(total)}: {reasons}.")
 
     def provenance(self) -> dict[str, str | int]:
-        """Attributes that say where a result was read from."""
+        """Return the attributes that say where a result was read from."""
         return {"source": self.name, "rows_left_out": sum(map(len, self.left_out.values()))}
 
     @property
@@ -271,7 +271,7 @@ class Table:
         return self.cells[:, self.columns.index(column)]
 
     def _coded(self, column: str) -> tuple[Indices, list[Any]]:
-        """A column's distinct cells, and which of them each row has."""
+        """Return which of a column's distinct cells each row has, and those cells."""
         if column not in self._distinct:
             cells = self._cells(column)
             if not self.separator:
@@ -281,6 +281,7 @@ class Table:
         return self._distinct[column]
 
     def _each(self, column: str, function: Callable[[Any], Any], dtype: type) -> NDArray[Any]:
+        """Apply a function to every cell of a column, calling it once for each distinct cell."""
         codes, distinct = self._coded(column)
         return np.array([function(cell) for cell in distinct], dtype=dtype)[codes]
 
@@ -305,7 +306,12 @@ class Table:
         self.refuse(rows, column, "may hold a decimal or a thousands mark. Give decimal='.' or decimal=','.")
 
 
+def _plural(count: int) -> str:
+    return "s" if count > 1 else ""
+
+
 def _proven_marks(cells: NDArray[np.object_]) -> set[values.Mark]:
+    """Return the decimal marks that some cell can only be read with."""
     return {mark for cell in set(cells) if (mark := values.decimal_mark(cell))}
 
 

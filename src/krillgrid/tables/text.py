@@ -1,4 +1,4 @@
-"""From a file's bytes to text, in the encoding that the file marks."""
+"""Decode a file's bytes, in the encoding that the file marks."""
 
 import codecs
 import re
@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file in UTF-8, or in UTF-16 or UTF-32 as Windows' editors and PowerShell save it."""
+    """Read a TOML file in UTF-8, or in UTF-16 or UTF-32 as Windows' editors and PowerShell save it."""
     content = path.read_bytes()
     try:
         return tomllib.loads(content.decode(_marked(content) or _unmarked_utf16(content) or "utf-8"))
@@ -30,10 +30,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _marked(content: bytes) -> str | None:
+    """Return the encoding that a byte-order mark names, if there is one."""
     return next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark by its many zero bytes."""
     start = content[:1000]
     if start.count(0) <= len(start) / 4:
         return None
@@ -41,7 +43,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def decode(name: str, content: bytes, encoding: str | None) -> str:
-    """The text of a table."""
+    """Return the text of a table, and warn if its code page seems to have been guessed wrongly."""
     known = _marked(content) or encoding or _unmarked_utf16(content)
     candidates = [known] if known else ["utf-8", "cp1252"]
     for codec in candidates:

@@ -1,4 +1,4 @@
-"""One cell at a time: blanks, labels, numbers and dates, as people type them."""
+"""Read single cells as people type them: blanks, labels, numbers and dates."""
 
 import datetime as dt
 import re
@@ -32,7 +32,7 @@ _NAMED_MONTH = ("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %Y", "%Y %b"
 
 
 def tidy(cell: object) -> object:
-    """Text without stray spaces, ``""`` for an empty cell, and anything else as it is."""
+    """Return text without stray spaces, ``""`` for an empty cell, and anything else as it is."""
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
@@ -46,7 +46,7 @@ def tidy(cell: object) -> object:
 
 
 def as_text(cell: str) -> str:
-    """Text that no spreadsheet runs as a formula. ``tidy`` undoes it."""
+    """Escape text so that no spreadsheet runs it as a formula. `tidy` undoes this."""
     return f"'{cell}" if cell.startswith(_FORMULA_START) or cell.lstrip().startswith(_FORMULA_START) else cell
 
 
@@ -55,20 +55,20 @@ def is_blank(cell: object) -> bool:
 
 
 def label(cell: object) -> str:
-    """A cell as a name: haul 7 is ``"7"``, although a workbook stores 7.0."""
+    """Return a cell as a name: haul 7 is ``"7"``, although a workbook stores 7.0."""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
     return str(cell)
 
 
 def label_key(cell: object) -> str:
-    """What labels share that differ only in case, spaces or a last point. A space between digits counts."""
+    """Return a label without case, spaces or a last point, for matching. A space between digits counts."""
     text = " ".join(unicodedata.normalize("NFKC", label(cell)).casefold().split())
     return re.sub(r"(?<!\d) | (?!\d)|(?<=\w)\.$", "", text)
 
 
 def number(text: str, decimal: Mark) -> float | None:
-    """The number that text spells with this decimal mark, if it spells one."""
+    """Return the number that text spells with this decimal mark, if it spells one."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     text = text.removeprefix("'")
@@ -84,7 +84,7 @@ def looks_numeric(text: str) -> bool:
 
 
 def decimal_mark(cell: object) -> Mark | None:
-    """The decimal mark that a cell proves: 1,5 proves the comma, 1,500 and 15 prove nothing."""
+    """Return the decimal mark that a cell proves: 1,5 proves the comma, and 1,500 or 15 prove nothing."""
     if not isinstance(cell, str):
         return None
     with_point, with_comma = number(cell, "."), number(cell, ",")
@@ -94,13 +94,13 @@ def decimal_mark(cell: object) -> Mark | None:
 
 
 def has_short_year(cell: object) -> bool:
-    """Whether a date is like 24/01/02, in which the year may be at either end."""
+    """Tell whether a date is like 24/01/02, in which the year may be at either end."""
     match = _YEAR_LAST.fullmatch(_split_clock(cell)[0]) if isinstance(cell, str) else None
     return match is not None and len(match[3]) == 2
 
 
 def date(cell: object, day_first: bool) -> dt.datetime | None:
-    """The moment that a cell spells, in UTC if it names a zone. None if it spells none."""
+    """Return the moment that a cell spells, in UTC if it names a zone, or None if it spells none."""
     try:
         if isinstance(cell, dt.date | np.datetime64):
             moment = pd.Timestamp(cell)
@@ -120,6 +120,7 @@ def _split_clock(text: str) -> tuple[str, str]:
 
 
 def _day(text: str, day_first: bool) -> dt.date:
+    """Parse a date without a time, and raise ValueError if it has no known form."""
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, *day = (int(part) for part in match.groups() if part)
         return dt.date(year, month, day[0] if day else 1)

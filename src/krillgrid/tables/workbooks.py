@@ -1,4 +1,4 @@
-"""The rows of a worksheet. Time and memory follow the cells that are filled, not the sheet's extent."""
+"""Read the rows of a worksheet. Time and memory follow the cells that are filled, not the sheet's extent."""
 
 import io
 import posixpath
@@ -22,7 +22,7 @@ _LAST_ROW = 2**20
 def read_workbook(
     name: str, content: bytes, expected: Collection[str], sheet: str | int | None
 ) -> tuple[str, list[Row]]:
-    """The title and the filled rows of the chosen sheet, or of the one with the expected columns."""
+    """Return the title and the filled rows of the chosen sheet, or of the one with the expected columns."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and drop-down lists that it skips.
@@ -42,6 +42,7 @@ def read_workbook(
 
 
 def _pages(name: str, content: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
+    """Return the rows of the chosen sheet, or of every visible one, by title."""
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(content), data_only=True, read_only=True)
@@ -69,13 +70,14 @@ def _filled_rows(page: Any) -> list[Row]:
             cells = ["" if cell is None else tidy(cell) for cell in raw]
             while cells and cells[-1] == "":
                 cells.pop()
-            rows += [(line, cells)] * bool(cells)
+            if cells:
+                rows.append((line, cells))
     width = max((len(cells) for _, cells in rows), default=0)
     return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
 def _spread(rows: list[Row], xml: bytes) -> list[Row]:
-    """A label merged down a column holds for each of its rows. A title merged across does not spread."""
+    """Copy a label that is merged down a column to each of its rows. A title merged across is not copied."""
     from openpyxl.utils import column_index_from_string
 
     lines = [line for line, _ in rows]
@@ -90,7 +92,7 @@ def _spread(rows: list[Row], xml: bytes) -> list[Row]:
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The member of the archive that holds each sheet, by title."""
+    """Return the member of the archive that holds each sheet, by title."""
 
     def targets(part: str) -> dict[str, tuple[str, str]]:
         folder, file = posixpath.split(part)

@@ -1,4 +1,4 @@
-"""Writing a table as CSV."""
+"""Write a table as CSV."""
 
 import csv
 import os

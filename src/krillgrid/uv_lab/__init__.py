@@ -1,4 +1,4 @@
-"""The laboratory model of UV damage (Mangel et al. 2010): predict, simulate and fit tank trials.
+"""Predict, simulate and fit tank trials with the laboratory model of UV damage (Mangel et al. 2010).
 
 Rates here are per day. The cohort methods take mortality per year.
 """

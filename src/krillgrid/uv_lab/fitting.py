@@ -1,4 +1,4 @@
-"""Fits the laboratory model to a table of deaths."""
+"""Fit the laboratory model to a table of deaths."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _LIKELIHOODS = ("binomial", "printed")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LabFit:
-    """What `fit` found.
+    """This holds the estimates that `fit` found, their intervals, and a test of the fit.
 
     Attributes
     ----------
@@ -49,7 +49,7 @@ class LabFit:
     deaths: pd.DataFrame
 
     def uv_model(self, *, damage_rate: float) -> UVModel:
-        """The ``uv_model`` of the cohort methods, for a γ that you fix. It holds no m₀.
+        """Return the ``uv_model`` of the cohort methods, for a γ that you fix. It holds no m₀.
 
         Parameters
         ----------
@@ -139,6 +139,7 @@ def fit(
 
 
 def _check_estimable(surface: Likelihood) -> None:
+    """Refuse a trial from which the effect of UV cannot be estimated."""
     lit = surface.dose > 0
     if not lit.any():
         raise InputError(

@@ -1,4 +1,4 @@
-"""The likelihood of a trial, its maximum and its profiles."""
+"""Compute the likelihood of a trial, its maximum and its profiles."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +13,7 @@ _HAZARDS = np.concatenate([[0.0], np.logspace(-7, 3, 41)])
 
 
 class Likelihood:
-    """A function of (m₀, m_d·γ), with tanks pooled by treatment and day."""
+    """The log-likelihood is a function of (m₀, m_d·γ), with tanks pooled by treatment and day."""
 
     def __init__(self, trial: pd.DataFrame, *, printed: bool) -> None:
         is_last = trial.groupby(["treatment", "replicate"])["day"].transform("max") == trial["day"]
@@ -48,7 +48,7 @@ class Likelihood:
         return _HAZARDS / self.dose.max() if axis else _HAZARDS
 
     def profile(self, axis: int, value: float) -> tuple[float, float]:
-        """With parameter ``axis`` held at a value: the best other parameter, and the log-likelihood there."""
+        """Hold parameter `axis` at a value, and return the best other one and the log-likelihood there."""
         return _maximise(
             lambda other: self(other, value) if axis else self(value, other), self._grid(1 - axis)
         )
@@ -58,6 +58,7 @@ class Likelihood:
         return self.profile(1, coefficient)[0], coefficient
 
     def interval(self, axis: int, best: tuple[float, float], drop: float) -> tuple[float, float]:
+        """Return the values of one parameter at which its profile lies `drop` below the maximum."""
         from scipy.optimize import brentq
 
         floor, estimate, grid = self(*best) - drop, best[axis], self._grid(axis)
@@ -71,7 +72,7 @@ class Likelihood:
 
 
 def _maximise(function: Callable[[Any], Any], grid: Floats) -> tuple[float, float]:
-    """Search a grid first, since the printed likelihood is not concave and zero may be best."""
+    """Return a maximum and its value. Search a grid first, since the printed likelihood is not concave."""
     from scipy.optimize import minimize_scalar
 
     values = function(grid)

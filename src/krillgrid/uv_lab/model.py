@@ -1,4 +1,4 @@
-"""Survival of krill kept under a lamp for part of each day."""
+"""Model the survival of krill that are kept under a lamp for part of each day."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ _PAPER = UVModel()
 
 @dataclass(frozen=True, kw_only=True)
 class LabModel(Parameters):
-    """The two parameters that a trial can tell apart. The defaults are the paper's.
+    """The model has the two parameters that a trial can tell apart. The defaults are the paper's.
 
     Attributes
     ----------
@@ -46,24 +46,24 @@ class LabModel(Parameters):
 
     @property
     def background_mortality_per_year(self) -> float:
-        """m₀ in the units of the cohort methods' ``background_mortality``."""
+        """Return m₀ in the units of the cohort methods' ``background_mortality``."""
         return 365 * self.background_mortality_per_day
 
     def uv_model(self, *, damage_rate: float) -> UVModel:
-        """The ``uv_model`` of the cohort methods, for a γ that you fix (the paper's is 1.88)."""
+        """Return the ``uv_model`` of the cohort methods, for a γ that you fix (the paper's is 1.88)."""
         rate = checked_number("damage_rate", damage_rate, above=0)
         return UVModel(mortality_per_damage=self.uv_coefficient / rate, damage_rate=rate)
 
 
 def summed_dose(intensity: Any, lit_share: Any, day: Any) -> Floats:
-    """D/γ integrated from the start to the end of ``day``: each day adds u·(p·(i − 1) + p − p²/2)."""
+    """Integrate D/γ from the start to the end of `day`. Day i adds u·(p·(i − 1) + p − p²/2)."""
     return np.asarray(intensity * lit_share * day * (day + 1 - lit_share) / 2, dtype=float)
 
 
 def survival(
     intensity: Levels, *, days: int = 7, lit_share: Levels = 1 / 3, model: LabModel | None = None
 ) -> xr.DataArray:
-    """The share alive at the end of each day, from day 0.
+    """Return the share alive at the end of each day, from day 0.
 
     Parameters
     ----------
@@ -128,7 +128,7 @@ def expected_deaths(
     lit_share: Levels = 1 / 3,
     model: LabModel | None = None,
 ) -> xr.DataArray:
-    """The deaths expected on each day of a trial.
+    """Return the deaths expected on each day of a trial.
 
     Parameters
     ----------
@@ -168,7 +168,7 @@ def simulate_trial(
     model: LabModel | None = None,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
-    """A synthetic table of deaths that `kg.uv_lab.fit` takes as it is.
+    """Simulate a table of deaths that `kg.uv_lab.fit` takes as it is.
 
     Parameters
     ----------
@@ -215,6 +215,7 @@ def check_light(intensity: ArrayLike, lit_share: ArrayLike) -> None:
 
 
 def level_of(name: str, levels: Levels, treatment: object) -> float:
+    """Return one treatment's intensity or lit share, from a number or a mapping."""
     if not isinstance(levels, Mapping):
         return checked_number(name, levels)
     by_label = {str(key).casefold(): value for key, value in levels.items()}

@@ -1,4 +1,4 @@
-"""Reads and checks a table of deaths."""
+"""Read and check a table of deaths."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -60,8 +60,8 @@ def read_trial(
         The checked table, with the headings above, ``intensity`` in W m⁻² and ``lit_share``.
     """
     chosen = dict(columns or {})
-    for role in chosen.keys() - _NAMES.keys():
-        raise InputError(f"columns has the unknown key {role!r}. {suggest(role, _NAMES)}")
+    if unknown := [role for role in chosen if role not in _NAMES]:
+        raise InputError(f"columns has the unknown key {unknown[0]!r}. {suggest(unknown[0], _NAMES)}")
     expect = [*chosen.values(), *(name for names in _NAMES.values() for name in names)]
     table = read_table(source, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal)
     found = {
@@ -118,6 +118,7 @@ def _labels(table: Table, column: str) -> NDArray[np.object_]:
 
 
 def _constant(trial: pd.DataFrame, table: Table, column: str) -> Floats:
+    """Return a column that must have one value for all days of a tank."""
     values = table.numbers(column)
     first = pd.Series(values).groupby([trial["treatment"], trial["replicate"]]).transform("first").to_numpy()
     if (values != first).any():
@@ -126,6 +127,7 @@ def _constant(trial: pd.DataFrame, table: Table, column: str) -> Floats:
 
 
 def _check_tanks(trial: pd.DataFrame, table: Table, heading: Mapping[str, str]) -> None:
+    """Check that each tank's days follow one another, and that its animals are accounted for."""
     tanks = trial.sort_values("day", kind="stable").groupby(["treatment", "replicate"])
     if (out_of_step := (tanks.cumcount().sort_index() + 1 != trial["day"]).to_numpy()).any():
         table.refuse(

@@ -1,1 +1,1 @@
-"""The tables of a survey: hauls, specimens, backscatter and target strength."""
+"""Read the tables of a survey: hauls, specimens, backscatter and target strength."""

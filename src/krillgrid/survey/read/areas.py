@@ -1,4 +1,4 @@
-"""The areas of strata. A column headed "Area" as often holds a name, or the number of a subarea."""
+"""Read the areas of strata. A column headed "Area" as often holds a name, or the number of a subarea."""
 
 import re
 
@@ -20,7 +20,7 @@ _SUBAREA = re.compile(r"48([.,]?[1-6])?|58([.,]?[4-7]([.,]?[1-4])?)?|88([.,]?[1-
 
 
 def square_kilometres(table: Table, column: str, insist: bool = False) -> Floats:
-    """A column of areas. Unless the user named it, numbers that look like those of subareas are refused."""
+    """Return a column of areas in km². Refuse what looks like a subarea's number, unless told to `insist`."""
     areas = table.numbers(column)
     labels = {f"{area:g}" for area in np.unique(areas[np.isfinite(areas)])}
     if not insist and not table.units(column) and labels and all(map(_SUBAREA.fullmatch, labels)):
@@ -31,7 +31,7 @@ def square_kilometres(table: Table, column: str, insist: bool = False) -> Floats
 
 
 def area_column(table: Table, chosen: str | None, stratified: bool) -> tuple[str | None, str]:
-    """The column of areas in km², or None and the reason. That is no error: area= may give them."""
+    """Return the column of areas, or None and the reason. That is no error, since area= may give them."""
     if chosen is not None:
         return table.require("area", AREA, chosen), ""
     usable, reason = [], ""
@@ -53,7 +53,7 @@ def area_column(table: Table, chosen: str | None, stratified: bool) -> tuple[str
 
 
 def read_areas(source: TableSource) -> dict[str, float]:
-    """The area of each stratum in km², from a table with the columns stratum and area."""
+    """Read the area of each stratum in km², from a table with the columns stratum and area."""
     table = read_table(source, expect=[*STRATUM, *AREA])
     stratum, areas = stratum_column(table, None), table.matching(AREA)
     areas = [column for column in areas if table.units(column)] or areas

@@ -1,4 +1,4 @@
-"""Which column holds the backscatter, at which frequency, and in which units."""
+"""Find which column holds the backscatter, at which frequency, and in which units."""
 
 import math
 import re
@@ -31,7 +31,7 @@ _FREQUENCY_HEADING = re.compile(
 
 
 def backscatter_column(table: Table, chosen: str | None, frequency: float) -> str:
-    """The user's column, else the usual one at this frequency in kHz."""
+    """Return the user's column, or else the usual one at this frequency in kHz."""
     if chosen is not None:
         found = [table.require("nasc", NASC, chosen)]
     else:
@@ -56,6 +56,7 @@ def backscatter_column(table: Table, chosen: str | None, frequency: float) -> st
 
 
 def _unheaded_values(table: Table) -> str:
+    """Return a last column of numbers that has no heading, in a table with no column of NASC."""
     *others, last = table.columns
     if not (others and table.unheaded(last) and table.numbers_if_any(last) is not None):
         return table.require("nasc", NASC)
@@ -67,7 +68,7 @@ def _unheaded_values(table: Table) -> str:
 
 
 def frequency_in(heading: str) -> float | None:
-    """The kHz in a heading such as ``NASC_120`` or ``sA (38 kHz)``."""
+    """Return the kHz in a heading such as ``NASC_120`` or ``sA (38 kHz)``."""
     match = _KILOHERTZ.search(heading)
     if match is None and len(re.findall(r"\d{2,}", heading)) == 1 and not re.search(r"\d\d[ _]?m\b", heading):
         match = _BARE_FREQUENCY.search(heading)
@@ -75,7 +76,7 @@ def frequency_in(heading: str) -> float | None:
 
 
 def _bare(heading: str) -> str:
-    """A heading's key without its frequency and units."""
+    """Return a heading's key without its frequency and units."""
     name = split_units(heading)[0] if re.search(r"[(\[{]", heading) else heading
     if frequency_in(name) is not None:
         name = _BARE_FREQUENCY.sub("", _KILOHERTZ.sub("", name))
@@ -83,7 +84,7 @@ def _bare(heading: str) -> str:
 
 
 def backscatter_in(column: str, chosen: str | None) -> Measured:
-    """Backscatter, as something that a column of units may describe."""
+    """Describe a column of backscatter, so that a column of units can be matched to it."""
 
     def meaning(written: str) -> str | None:
         return next((units for units, keys in _UNIT_KEYS.items() if re.fullmatch(keys, key(written))), None)
@@ -93,7 +94,7 @@ def backscatter_in(column: str, chosen: str | None) -> Measured:
 
 
 def to_nasc(table: Table, column: str, chosen: str | None) -> float:
-    """The factor from a column's units to m² nmi⁻², checked against its values unless the user gave them."""
+    """Return the factor from a column's units to m² nmi⁻². Check it on the values, unless it was chosen."""
     written = chosen or table.units(column) or ""
     if "db" in written.casefold():
         raise InputError(f"{table.name}: column {column!r} is in decibels. Give NASC in m² nmi⁻².")
@@ -123,13 +124,13 @@ def is_no_data(values: Floats) -> Flags:
 
 
 def frequency_columns(table: Table) -> list[str]:
-    """The columns that are headed as frequencies, or that name kHz in every row, as channels do."""
+    """Return the columns that are headed as frequencies, or that name kHz in every row, as channels do."""
     headed = [column for column in table.columns if _FREQUENCY_HEADING.fullmatch(key(column))]
     return headed or [column for column in table.columns if _named_frequencies(table, column) is not None]
 
 
 def _named_frequencies(table: Table, column: str) -> Floats | None:
-    """The kHz in cells such as "GPT 120 kHz", or "ES120-7C" in a column of transducers."""
+    """Return the kHz in cells such as "GPT 120 kHz", or "ES120-7C" in a column of transducers."""
     if column in table.worded("filename|file|transect|path") or not len(table):
         return None
     pattern = _BARE_FREQUENCY if column in table.worded("^f$|channel|transducer|sounder") else _KILOHERTZ
@@ -140,7 +141,7 @@ def _named_frequencies(table: Table, column: str) -> Floats | None:
 
 
 def at_frequency(table: Table, frequency: float) -> Table:
-    """The rows at one frequency in kHz, if a column gives frequencies."""
+    """Return the rows at one frequency in kHz, if a column gives frequencies."""
     for column in frequency_columns(table):
         if table.blank(column).all():
             continue

@@ -1,4 +1,4 @@
-"""What the rows of a table of backscatter are: intervals, or their depth layers, regions and classes."""
+"""Find what the rows of a table of backscatter are: intervals, or their depth layers and classes."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -45,7 +45,7 @@ _LONGEST_SURVEY = np.timedelta64(240, "D")
 
 
 def class_column(table: Table) -> str | None:
-    """The column that says what made each echo."""
+    """Return the column that says what made each echo."""
     return next(iter(table.matching(_CLASS)), None) or species_column(table, None)
 
 
@@ -55,7 +55,7 @@ def region_columns(table: Table) -> list[str]:
 
 
 def krill_rows(table: Table, column: str | None, chosen: str | Sequence[str] | None, nasc: Floats) -> Flags:
-    """The rows whose echoes count. The others still show that their stretch of track was sampled."""
+    """Mark the rows whose echoes count. The others still show that their stretch of track was sampled."""
     if column is None:
         if chosen is not None:
             raise InputError(
@@ -125,7 +125,7 @@ def layer_columns(table: Table, chosen: str | None) -> list[str]:
 def intervals_of(
     table: Table, tracks: Indices, interval: str | None, parts: list[str], used: Collection[str]
 ) -> tuple[Indices, list[str]]:
-    """Each row's interval, and the columns that part an interval into rows whose NASC adds up.
+    """Return each row's interval, and the columns that part an interval into rows whose NASC adds up.
 
     NASC is an integral over depth, so layers, regions and classes add, and must not be averaged.
     """
@@ -161,7 +161,7 @@ def intervals_of(
         return np.arange(len(table)), []
     positions = _positions(table)
     layered = bool(set(parts) - {class_column(table)})
-    for columns in [positions, *([column] for column in positions), *[[]] * bool(tracks.any())]:
+    for columns in [positions, *([column] for column in positions), []]:
         places = within(tracks, columns)
         if (columns or tracks.any()) and not repeats(within(places, parts)):
             # A position that is noted for each cell apart does not bring an interval's layers together.
@@ -175,10 +175,12 @@ def intervals_of(
 
 
 def _depths(table: Table) -> list[str]:
+    """Return the columns that give the depth of a layer, and not that of the seabed."""
     return [column for column in table.worded(_DEPTH) if column not in table.worded(_OF_THE_SEABED)]
 
 
 def _positions(table: Table) -> list[str]:
+    """Return the columns that place a row along the track, by distance, time or position."""
     found = [*table.matching([*LOG, *DISTANCE[:2], "dist s"]), *table.worded(f"{_WHEN}|{_WHERE}")]
     return list(dict.fromkeys(found))
 

@@ -1,4 +1,4 @@
-"""The columns that describe a whole haul, as coordinates."""
+"""Turn the columns that describe a whole haul into coordinates."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -48,7 +48,7 @@ _LONGEST_HAUL = np.timedelta64(1, "D")
 
 
 def describing_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str]:
-    """The heading of each usual description of a haul. Two candidates need no choice: neither is taken."""
+    """Return the heading of each usual description of a haul. Of two candidates, neither is taken."""
     found = {}
     for name, usual in (USUAL_NAMES | _ALSO_NAMED).items():
         if chosen.get(name) is not None or len(table.matching(usual)) == 1:
@@ -74,9 +74,9 @@ def haul_coordinates(
     described: Mapping[str, str],
     chosen: Mapping[str, str | None],
 ) -> tuple[dict[str, xr.Variable], list[str]]:
-    """The usual columns under their usual names, and every other that is constant within each haul.
+    """Return the usual columns under their usual names, and every other that is constant within hauls.
 
-    Also the columns that were warned of, because they show that one name stands for several hauls.
+    Also return the columns that were warned of, because they show that one name stands for several hauls.
     """
     coordinates: dict[str, xr.Variable] = {}
     taken, mixed = {*used, *table.matching(_OF_ONE_ANIMAL)}, []
@@ -91,10 +91,9 @@ def haul_coordinates(
             continue
         values, attrs = _typed(table, column, name, insist=chosen.get(name) is not None)
         by_haul = pd.Series(values, dtype=values.dtype).mask(table.blank(column)).groupby(haul_of_row)
-        if values.dtype.kind == "M":
-            mixed += [column] * bool((by_haul.max() - by_haul.min() > _LONGEST_HAUL).any())
-        else:
-            mixed += [column] * bool((by_haul.nunique() > 1).any())
+        is_date = values.dtype.kind == "M"
+        if (by_haul.max() - by_haul.min() > _LONGEST_HAUL if is_date else by_haul.nunique() > 1).any():
+            mixed.append(column)
         firsts = by_haul.first().fillna("") if values.dtype == object else by_haul.first()
         coordinates[name] = xr.Variable("haul", firsts.to_numpy(dtype=values.dtype), attrs)
         taken.add(column)
@@ -105,7 +104,8 @@ def haul_coordinates(
         if blank is None or blank.all():
             continue
         if varying(table, [column], haul_of_row):
-            mixed += [column] * (column in of_one_survey)
+            if column in of_one_survey:
+                mixed.append(column)
             continue
         # A haul's value may be written on its first row alone.
         order = np.lexsort((blank, haul_of_row))
@@ -128,7 +128,7 @@ def warn_of_mixed_haul(table: Table, column: str) -> None:
 
 
 def _typed(table: Table, column: str, name: str, insist: bool) -> tuple[NDArray[Any], dict[str, str]]:
-    """Dates and positions as such. No biomass depends on them, so unreadable ones stay as text."""
+    """Read dates and positions as such. No biomass depends on them, so unreadable ones stay as text."""
     try:
         if name == "date":
             return table.dates(column), {"long_name": "date"}
@@ -142,7 +142,7 @@ def _typed(table: Table, column: str, name: str, insist: bool) -> tuple[NDArray[
 
 
 def read_degrees(table: Table, column: str) -> Floats:
-    """Signed degrees north or east. Codes for no fix, such as 999, are NaN."""
+    """Read signed degrees north or east. Codes for no fix, such as 999, become NaN."""
     degrees = table.numbers(column)
     if re.fullmatch(r"(°|deg\w*?)?[ _]*(s|w|south|west)", table.units(column) or "", re.IGNORECASE):
         degrees = -np.abs(degrees)
@@ -150,6 +150,7 @@ def read_degrees(table: Table, column: str) -> Floats:
 
 
 def _plain_coordinate(table: Table, column: str, rows: Indices, text: bool = False) -> xr.Variable:
+    """Return a column's value on one row of each haul, as numbers if they all are."""
     values: NDArray[Any] = table.labels(column)[rows]
     if not text and not any(re.match(r"0\d", label) for label in values):  # Station 007 is a name.
         with suppress(InputError):
@@ -160,6 +161,7 @@ def _plain_coordinate(table: Table, column: str, rows: Indices, text: bool = Fal
 
 
 def _variable_name(heading: str, taken: Collection[str]) -> str:
+    """Turn a heading into a variable's name that is not yet taken."""
     name = "_".join(re.findall(r"[^\W_]+", split_units(heading)[0].casefold())) or "column"
     if name in taken:
         name = "_".join(re.findall(r"[^\W_]+", heading.casefold())) or name
@@ -169,7 +171,7 @@ def _variable_name(heading: str, taken: Collection[str]) -> str:
 
 
 def served(**columns: str | list[str] | None) -> dict[str, str]:
-    """Attributes that record which column served for what."""
+    """Return the attributes that record which column served for what."""
     return {
         f"column_{role}": column if isinstance(column, str) else ", ".join(column)
         for role, column in columns.items()

@@ -1,4 +1,4 @@
-"""Which column counts the krill. A heading is a guess, which the data must bear out."""
+"""Find which column counts the krill. A heading is a guess, which the data must bear out."""
 
 from collections.abc import Collection
 
@@ -47,7 +47,7 @@ IDENTIFIERS = r"id|index|row|record|serial|specimen|individual|animal|(?:krill|f
 
 
 def describes_animals(table: Table) -> set[str]:
-    """The columns that tell of single krill, and remarks."""
+    """Return the columns that describe single krill, and those of remarks."""
     return {
         *table.worded(f"{_PARTS_OF_A_CATCH}|{_MEASUREMENTS}|{REMARKS}"),
         *table.matching(net.MASS_FALLBACK),
@@ -64,7 +64,7 @@ def sounds_like_counts(table: Table) -> list[str]:
 def count_column(
     table: Table, hauls: Indices, lengths: NDArray[np.object_], used: Collection[str]
 ) -> str | None:
-    """The column of counts or shares, or None if each row is one animal."""
+    """Return the column of counts or shares, or None if each row is one animal."""
     tiers = [[c for c in table.matching(names) if c not in used] for names in (COUNT, COUNT_FALLBACK, SHARE)]
     named = [column for tier in tiers for column in tier]
     others = _unexplained(table, hauls, {*used, *named})
@@ -123,7 +123,7 @@ def count_column(
 
 
 def _unexplained(table: Table, hauls: Indices, known: Collection[str]) -> list[str]:
-    """Columns of numbers that vary within a haul, and are neither serial numbers nor measurements."""
+    """Return the columns of numbers that vary within a haul, and are no serial numbers or measurements."""
     skipped = {*known, *describes_animals(table), *table.worded(IDENTIFIERS)}
     skipped -= set(table.worded(_SOUNDS_LIKE_A_COUNT)) - set(known)
     found = []
@@ -145,7 +145,7 @@ def _may_count(table: Table, column: str, hauls: Indices, lengths: NDArray[np.ob
 
 
 def _describes_hauls(table: Table, column: str, hauls: Indices, lengths: NDArray[np.object_]) -> bool:
-    """Whether a column is the same at all lengths of nearly every haul, as a sample size or a catch is."""
+    """Tell whether a column is the same at all lengths of nearly every haul, as a sample size is."""
     rows = pd.DataFrame({"length": lengths, "value": table.text(column)})[~table.blank(column)]
     distinct = rows.groupby(hauls[rows.index]).nunique()
     several = pd.Series(lengths).groupby(hauls).nunique() > 1
@@ -157,7 +157,7 @@ def _describes_hauls(table: Table, column: str, hauls: Indices, lengths: NDArray
 def _count_that_never_varies(
     table: Table, columns: list[str], hauls: Indices, lengths: NDArray[np.object_]
 ) -> str | None:
-    """With no other count in sight, such a column is all ones, a sample size, or a small table's chance."""
+    """Decide whether a column that is constant within hauls holds counts, when no other column does."""
     if not columns:
         return None
     column = columns[0]
@@ -182,13 +182,14 @@ def _count_that_never_varies(
 
 
 def _adds_to_a_whole(numbers: Floats, hauls: Indices) -> bool:
+    """Tell whether the numbers add up to 1, or to 100, in every haul."""
     sums = np.bincount(hauls, np.nan_to_num(numbers))
     sums = sums[sums > 0]
     return len(sums) > 1 and any(np.allclose(sums, whole, rtol=0.005) for whole in (1, 100))
 
 
 def _disagreeing(table: Table, column: str, rivals: list[str], hauls: Indices) -> list[str]:
-    """The rivals that are not the same length frequencies on another scale."""
+    """Return the rivals that are not the same length frequencies on another scale."""
 
     def shares(name: str) -> Floats:
         numbers = np.nan_to_num(table.numbers(name)).clip(0)
@@ -212,13 +213,14 @@ def _weighs_hauls_otherwise(
 
 
 def _is_serial(numbers: Floats, hauls: Indices) -> bool:
+    """Tell whether the numbers run 1, 2, 3, … within hauls."""
     steps = pd.Series(numbers).sort_values().groupby(pd.Series(hauls)).diff().dropna()
     in_order = pd.Series(numbers).groupby(hauls).diff().dropna()
     return bool(len(steps) >= 5 and (steps == 1).mean() > 0.9 and (len(steps) >= 20 or (in_order == 1).all()))
 
 
 def _refuse_serial_numbers(table: Table, column: str, hauls: Indices) -> None:
-    """A column called "No" may number the animals and not count them."""
+    """Refuse a column such as "No" if it numbers the animals and does not count them."""
     if _is_serial(table.numbers(column), hauls):
         raise InputError(
             f"{table.name}: column {column!r} runs 1, 2, 3, … like a serial number. Give count=False if "
@@ -254,6 +256,7 @@ def _doubt_animals(
 
 
 def _doubt_running_totals(table: Table, column: str, hauls: Indices) -> None:
+    """Warn if the counts rise to 1 or 100 in every haul, as cumulative frequencies do."""
     by_haul = pd.Series(table.numbers(column)).groupby(hauls)
     steps, last = by_haul.diff().dropna(), by_haul.last()
     whole = any(np.allclose(last, total, rtol=0.005) for total in (1, 100))

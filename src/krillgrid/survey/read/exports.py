@@ -1,4 +1,4 @@
-"""Many tables of backscatter as one survey: finding the files, naming them and joining their rows."""
+"""Make one survey of many tables of backscatter: find the files, name them and join their rows."""
 
 import glob
 import os
@@ -18,7 +18,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
 
 def tables_in(source: Tables | Mapping[Any, Tables]) -> list[tuple[str | None, TableSource]]:
-    """Each table, with its stratum if a mapping gives one."""
+    """Return each table, with its stratum if a mapping gives one."""
     by_stratum = source.items() if isinstance(source, Mapping) else [(None, source)]
     found = [
         (name if name is None else label(name), one) for name, given in by_stratum for one in _expanded(given)
@@ -33,6 +33,7 @@ def tables_in(source: Tables | Mapping[Any, Tables]) -> list[tuple[str | None, T
 
 
 def _expanded(given: Tables) -> list[TableSource]:
+    """Return the tables that a list, a folder or a pattern stands for."""
     if not isinstance(given, str | os.PathLike):
         return [one for each in given for one in _expanded(each)] if isinstance(given, Sequence) else [given]
     path = Path(given).expanduser()
@@ -50,7 +51,7 @@ def _expanded(given: Tables) -> list[TableSource]:
 
 
 def transect_names(sources: list[TableSource]) -> list[str]:
-    """The files' stems, or their whole paths if stems recur. A DataFrame has its place in the list."""
+    """Name transects by their files' stems, or paths if stems recur. A DataFrame gets its place in line."""
     paths = [
         Path(one) if isinstance(one, str | os.PathLike) else Path(str(n)) for n, one in enumerate(sources, 1)
     ]
@@ -59,6 +60,7 @@ def transect_names(sources: list[TableSource]) -> list[str]:
 
 
 def joined(parts: list[tuple[pd.DataFrame, dict[str, Any]]]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Join the intervals of several tables, and the attributes that describe how each was read."""
     for name in ("distance", "stratum"):
         lacking = [attrs["source"] for rows, attrs in parts if name not in rows]
         if 0 < len(lacking) < len(parts):
@@ -80,12 +82,6 @@ def joined(parts: list[tuple[pd.DataFrame, dict[str, Any]]]) -> tuple[pd.DataFra
     merged: dict[str, Any] = {}
     for name in dict.fromkeys(name for _, attrs in parts for name in attrs):
         values = [attrs[name] for _, attrs in parts if name in attrs]
-        texts = isinstance(values[0], str)
-        merged[name] = (
-            "; ".join(dict.fromkeys(values))
-            if texts
-            else sum(values)
-            if name == "rows_left_out"
-            else values[0]
-        )
+        merged[name] = "; ".join(dict.fromkeys(values)) if isinstance(values[0], str) else values[0]
+    merged["rows_left_out"] = sum(attrs["rows_left_out"] for _, attrs in parts)
     return rows, merged

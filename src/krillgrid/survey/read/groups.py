@@ -1,4 +1,4 @@
-"""Groups of rows, and the columns that vary within them."""
+"""Number groups of rows, and find the columns that vary within them."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,7 +12,7 @@ from krillgrid.tables.table import Table
 
 
 def groups_of(size: int, *parts: NDArray[Any]) -> Indices:
-    """A number for each combination of values, in the order of first appearance."""
+    """Return a number for each combination of values, in the order of first appearance."""
     groups = np.zeros(size, dtype=np.intp)
     for part in parts:
         codes, distinct = pd.factorize(part, use_na_sentinel=False)
@@ -21,12 +21,12 @@ def groups_of(size: int, *parts: NDArray[Any]) -> Indices:
 
 
 def repeats(groups: Indices) -> bool:
-    """Whether any group of `groups_of` has more than one row."""
+    """Tell whether any group of `groups_of` has more than one row."""
     return bool(groups.max(initial=-1) + 1 < len(groups))
 
 
 def varying(table: Table, columns: Iterable[str], groups: Indices) -> list[str]:
-    """The columns in which rows of one group differ. A blank differs from nothing."""
+    """Return the columns in which rows of one group differ. Blank cells are passed over."""
     found = []
     for column in columns:
         filled = ~table.blank(column)

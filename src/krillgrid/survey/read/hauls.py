@@ -1,4 +1,4 @@
-"""Length frequencies of net hauls, from a table in any of four layouts."""
+"""Read the length frequencies of net hauls, from a table in any of four layouts."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -174,7 +174,7 @@ def read_hauls(
 
 
 def _side_of_a_pivot(table: Table, naming: list[str]) -> str:
-    """Lengths without a heading, down the left side. They do not start at 0 or 1, as row numbers do."""
+    """Return a first column of lengths that has no heading. Row numbers start at 0 or 1; lengths do not."""
     side = table.numbers_if_any(table.columns[0]) if table.unheaded(table.columns[0]) and not naming else None
     if side is not None and side[0] > 1:
         return table.columns[0]
@@ -189,7 +189,7 @@ def _hauls_and_counts(
     described: Mapping[str, str],
     known: list[str],
 ) -> tuple[Table, list[str], str | None]:
-    """The columns that name a haul and the column of counts, in a table with a column of lengths."""
+    """Find the columns that name a haul and the column of counts, in a table with a column of lengths."""
     column = table.require("count", COUNT, count) if count else None
     if not naming:
         counting = [column] if column else table.matching([*COUNT, *COUNT_FALLBACK, *SHARE])
@@ -207,7 +207,7 @@ def _hauls_and_counts(
 def _groups_as_hauls(
     table: Table, described: Mapping[str, str], used: list[str], length: str | None
 ) -> list[str]:
-    """Without a haul column, each length frequency is a haul, named by the columns that set it apart."""
+    """Return the columns that set length frequencies apart, to name the hauls of a table that has none."""
     everything = groups_of(len(table))
     usual = [described[name] for name in _GROUPING if name in described] + table.worded(OF_ONE_SURVEY)
     naming = varying(table, dict.fromkeys(usual), everything)

@@ -1,4 +1,4 @@
-"""Where a table of hauls has its lengths: in a column, in the headings, or down the side of groups."""
+"""Find where a table of hauls has its lengths: in a column, in the headings, or down the side of groups."""
 
 import re
 from collections import defaultdict
@@ -23,7 +23,7 @@ _OPEN_RANGE = "is a range with an open end, so its krill have no length. Give it
 
 @dataclass(frozen=True)
 class Counts:
-    """Krill by row of a table and by column, with the first and last length in mm of each one's class."""
+    """This holds krill by row and column of a table, with the first and last length in mm of each class."""
 
     table: Table
     first: Floats
@@ -32,7 +32,7 @@ class Counts:
 
 
 def tidied(table: Table) -> Table:
-    """The table without the signs after percentages, and with the two ends of a class as one range."""
+    """Return the table without the signs after percentages, and with the two ends of a class as a range."""
     cells, columns = table.cells.copy(), list(table.columns)
     for column in cells.T:
         if all(cell == "" or (isinstance(cell, str) and cell.endswith("%")) for cell in column):
@@ -52,7 +52,7 @@ def tidied(table: Table) -> Table:
 def length_headings(
     table: Table, taken: Collection[str], prefix: str | Sequence[str] | None
 ) -> dict[str, Label]:
-    """The columns that are headed by a length or a range, with whatever words all of them share."""
+    """Return the columns that are headed by a length or a range, with whatever words all of them share."""
     families: dict[str, dict[str, Label]] = defaultdict(dict)
     headed = [column for column in table.columns if column not in taken and not table.unheaded(column)]
     for column, label in parse_labels(headed).items():
@@ -92,7 +92,7 @@ def length_headings(
 def counts_under_headings(
     table: Table, headings: dict[str, Label], units: str | None, used: Collection[str]
 ) -> Counts:
-    """One row a haul, with a column for each length."""
+    """Read a table with a row for each haul and a column for each length."""
     _check_neighbours(table, list(headings))
     for column, label in headings.items():
         if (label.open_ended or not label.last) and np.nansum(table.numbers(column)):
@@ -128,7 +128,7 @@ def counts_under_headings(
 
 
 def _units_of_headings(table: Table, labels: list[Label], units: str | None, used: Collection[str]) -> str:
-    """The units that a column of units gives to lengths in headings, else mm."""
+    """Return the units that a column of units gives to lengths in headings, or else mm."""
     if not labels:
         return "mm"
     # A column with the middle length stands in for the headings.
@@ -144,6 +144,7 @@ def _units_of_headings(table: Table, labels: list[Label], units: str | None, use
 
 
 def _without_gaps(table: Table, counts: Floats) -> Floats:
+    """Return the counts with zeros in empty cells, and warn if the table writes other zeros out."""
     # A pivot table leaves its zeros empty. Beside written zeros, an empty cell may mean something else.
     if np.isnan(counts).any() and (counts == 0).any():
         warn(
@@ -154,7 +155,7 @@ def _without_gaps(table: Table, counts: Floats) -> Floats:
 
 
 def _check_neighbours(table: Table, lengths: list[str]) -> None:
-    """A mistyped heading among the lengths would drop its krill without a word."""
+    """Warn of a mistyped heading among the lengths, whose krill would otherwise be dropped in silence."""
     positions = [table.columns.index(column) for column in lengths]
     first, last = min(positions), max(positions)
     families = {column: label.family for column, label in parse_labels(table.columns).items()}
@@ -168,7 +169,7 @@ def _check_neighbours(table: Table, lengths: list[str]) -> None:
 
 
 def groups_across(table: Table, length: str, described: Collection[str]) -> Table | None:
-    """Lengths down and a column for each group, as a row for each group and length. Else None."""
+    """Turn lengths down and groups across into a row for each group and length, or else return None."""
     table = table.leave_out(table.totals(length) | table.totals(), "a total")
     table = table.leave_out(table.blank(length), "a blank length")
     lengths, labels = table.numbers_if_any(length), table.text(length)
@@ -203,7 +204,7 @@ def groups_across(table: Table, length: str, described: Collection[str]) -> Tabl
 
 
 def _without_repeated_shares(table: Table, groups: dict[str, Floats]) -> dict[str, Floats]:
-    """A column of shares that is proportional to another is the same krill again, and no further haul."""
+    """Leave out a column of shares that is proportional to another, since it holds the same krill again."""
     sums = {column: np.nansum(numbers) for column, numbers in groups.items()}
     shares = {column: np.nan_to_num(groups[column]) / total for column, total in sums.items() if total > 0}
     headed = set(table.worded(SHARE_WORDS))
@@ -231,7 +232,7 @@ def _without_repeated_shares(table: Table, groups: dict[str, Floats]) -> dict[st
 
 
 def counts_in_a_column(table: Table, length: str, count: str | None, units: str | None) -> Counts:
-    """One row for each animal, or for each haul and length."""
+    """Read a table with a row for each animal, or for each haul and length."""
     lengths = table.numbers_if_any(length)
     unusable = table.blank(length) if lengths is None else ~(lengths > 0)
     if count is not None:

@@ -1,4 +1,4 @@
-"""Length classes as tables write them: one length, or a range, in a heading or a cell."""
+"""Read length classes as tables write them: one length or a range, in a heading or a cell."""
 
 import re
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class Label:
 
 
 def parse_labels(texts: Sequence[str]) -> dict[str, Label]:
-    """Those of some headings or cells that spell a length or a range."""
+    """Parse those of some headings or cells that spell a length or a range."""
     labels = {text: label for text in texts if (label := _parse(text))}
     # "L16_20" and "X16.20" are ranges only if they follow on from one another: "RMT8_20" is not.
     joined = {
@@ -69,7 +69,7 @@ def _parse(text: str) -> Label | None:
 
 
 def range_edges(name: str, first: Floats, last: Floats) -> tuple[Floats, Floats]:
-    """The edges of ranges in mm. 15–20 and 20–25 meet at 20, and 16–20 and 21–25 at 20.5."""
+    """Return the edges of ranges in mm. 15–20 and 20–25 meet at 20, and 16–20 and 21–25 at 20.5."""
     lows, highs = np.unique(np.round(np.column_stack([first.ravel(), last.ravel()]), 6), axis=0).T
     gaps = np.round(lows[1:] - highs[:-1], 6)
     if (gaps < 0).any():
@@ -87,7 +87,7 @@ def range_edges(name: str, first: Floats, last: Floats) -> tuple[Floats, Floats]
 def classes_of(
     name: str, first: Floats, last: Floats, width: float | None, place: str
 ) -> tuple[Indices, xr.Coordinates]:
-    """The class of each length or range, and the coordinates of all classes from first to last."""
+    """Return the class of each length or range, and the coordinates of all classes from first to last."""
     one_of("length_at", place, PLACES)
     if (first != last).any():
         if width is not None or place != PLACES[0]:
@@ -118,7 +118,7 @@ def classes_of(
 
 
 def _even_width(lengths: Floats) -> float:
-    """The step of lengths that were plainly taken in classes of 2 mm or more, else 1."""
+    """Return the step of lengths that were plainly taken in classes of 2 mm or more, or else 1."""
     steps = np.round(np.diff(lengths), 6)
     if len(lengths) < _FEWEST_EVEN_CLASSES or (width := float(steps.min())) < 2:
         return 1
@@ -126,6 +126,7 @@ def _even_width(lengths: Floats) -> float:
 
 
 def _millimetre_classes(name: str, lengths: Floats) -> tuple[Indices, xr.Coordinates]:
+    """Put lengths into 1 mm classes that are centred on whole millimetres."""
     if (lengths % 1 == 0.5).all() and np.unique(lengths).size > 2:
         warn(
             f"{name}: every length ends in .5, and goes up to the next 1 mm class. If these are the centres "

@@ -1,4 +1,4 @@
-"""Acoustic backscatter along transects, from one table or from a file for each transect."""
+"""Read acoustic backscatter along transects, from one table or from a file for each transect."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -147,6 +147,7 @@ def read_nasc(
 
 
 def _grouping(table: Table, choices: _Choices, one_of_many: bool) -> dict[str, str]:
+    """Return the headings of the stratum and the transect, as far as the table has them."""
     found = {}
     if choices.stratum is not False:
         found["stratum"] = stratum_column(table, choices.stratum)
@@ -164,7 +165,7 @@ def _grouping(table: Table, choices: _Choices, one_of_many: bool) -> dict[str, s
 def _intervals(
     table: Table, choices: _Choices, one_of_many: bool, stratum_given: bool
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """One row for each interval of one table, and the attributes that describe the reading."""
+    """Return a row for each interval of one table, and the attributes that describe the reading."""
     table, chosen_by = table.where(choices.where)
     nasc = backscatter.backscatter_column(table, choices.nasc, choices.frequency)
     grouping = _grouping(table, choices, one_of_many)
@@ -232,7 +233,7 @@ def _intervals(
 
 
 def _quantities(table: Table, nasc: str, choices: _Choices) -> list[Measured]:
-    """What a column of units may describe."""
+    """Return the quantities that a column of units may describe."""
     quantities = [backscatter.backscatter_in(nasc, choices.nasc_units)]
     for chosen, usual, called, factors in (
         (choices.distance, track.DISTANCE, "distance|dist", track.NAUTICAL_MILES),
@@ -244,6 +245,7 @@ def _quantities(table: Table, nasc: str, choices: _Choices) -> list[Measured]:
 
 
 def _with_backscatter(table: Table, nasc: str) -> Table:
+    """Leave out the rows without a NASC, and refuse a negative one."""
     table = table.leave_out(table.blank(nasc), "a blank NASC")
     table = table.leave_out(backscatter.is_no_data(table.numbers(nasc)), "a no-data code for NASC")
     if (negative := table.numbers(nasc) < 0).any():

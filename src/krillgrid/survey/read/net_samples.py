@@ -1,4 +1,4 @@
-"""What tables of hauls and of specimens share: haul names, species, and lengths in millimetres."""
+"""Read what tables of hauls and of specimens share: haul names, species, and lengths in millimetres."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from krillgrid.tables.table import Table
 
 
 def identifiers(*things: str) -> list[str]:
-    """The usual headings of a column that names each of these things."""
+    """Return the usual headings of a column that names each of these things."""
     return [
         f"{thing} {word}" for thing in things for word in ("", "id", "no", "nr", "number", "name", "code")
     ]
@@ -57,20 +57,20 @@ LONGEST_IN_A_NET = 1000
 
 
 def haul_headings(haul: str | Sequence[str] | None) -> list[str | None]:
-    """The user's ``haul=`` as a list, in which None stands for the usual heading."""
+    """Return the user's ``haul=`` as a list, in which None stands for the usual heading."""
     if not haul:
         return [None]
     return [haul] if isinstance(haul, str) else list(haul)
 
 
 def haul_columns(table: Table, chosen: list[str | None]) -> list[str]:
-    """The columns that together name a haul, if the table has any."""
+    """Return the columns that together name a haul, if the table has any."""
     found = [table.find("haul", HAUL, heading, fallback=HAUL_FALLBACK) for heading in chosen]
     return [column for column in found if column] or table.worded(_HAUL_WORDS)[:1]
 
 
 def length_column(table: Table, chosen: str | None) -> str | None:
-    """The column of lengths: by a usual name, else the only one that says length and of nothing else."""
+    """Find the column of lengths by a usual name, or as the only one that speaks of no other length."""
     if column := table.find("length", LENGTH, chosen, fallback=LENGTH_FALLBACK):
         return column
     others = table.worded(
@@ -81,7 +81,7 @@ def length_column(table: Table, chosen: str | None) -> str | None:
 
 
 def stratum_column(table: Table, chosen: str | None) -> str | None:
-    """The column of strata, by a usual name or by any that starts like one."""
+    """Find the column of strata, by a usual name or by any that starts like one."""
     if column := table.find("stratum", STRATUM, chosen):
         return column
     found = [
@@ -91,7 +91,7 @@ def stratum_column(table: Table, chosen: str | None) -> str | None:
 
 
 def species_column(table: Table, chosen: str | None) -> str | None:
-    """The column of species: by a usual name, else by the names that it holds, else by a vaguer name."""
+    """Find the column of species by a usual name, else by the names that it holds, else by a vaguer name."""
     if column := table.find("species_column", SPECIES, chosen):
         return column
     skipped = table.worded(f"{REMARKS}|target|id|project|survey|cruise")
@@ -104,13 +104,13 @@ def species_column(table: Table, chosen: str | None) -> str | None:
 
 
 def named_hauls(table: Table, haul: str) -> Table:
-    """The table without its totals, notes and other rows that belong to no haul."""
+    """Return the table without its totals, notes and other rows that belong to no haul."""
     table = table.leave_out(table.totals(haul), "a total in place of a haul")
     return table.leave_out(table.blank(haul), "no haul")
 
 
 def haul_names(table: Table, columns: list[str]) -> NDArray[np.object_]:
-    """Each row's haul, from the columns that together name it."""
+    """Return each row's haul, from the columns that together name it."""
     if not columns:
         return np.full(len(table), "all", dtype=object)
     parts = zip(*(table.labels(column) for column in columns), strict=True)
@@ -118,7 +118,7 @@ def haul_names(table: Table, columns: list[str]) -> NDArray[np.object_]:
 
 
 def one_species(table: Table, species: str | None, column: str | None) -> tuple[Table, str | None]:
-    """The rows of the chosen species, or of the only one, and its name."""
+    """Return the rows of the chosen species, or of the only one, and its name."""
     if column is None or table.blank(column).all():
         if species is not None and len(table):
             warn(
@@ -153,14 +153,14 @@ def _letters(words: list[str]) -> int:
 
 
 def measured(table: Table, column: str, what: str) -> tuple[Table, Floats]:
-    """The rows with a positive measurement, and the measurements."""
+    """Return the rows with a positive measurement, and the measurements."""
     table = table.leave_out(table.blank(column), f"a blank {what}")
     table = table.leave_out(table.numbers(column) <= 0, f"a {what} of zero or less")
     return table, table.numbers(column)
 
 
 def read_lengths(table: Table, column: str, units: str | None) -> tuple[Table, Floats]:
-    """The rows with a length, and their lengths in mm."""
+    """Return the rows with a length, and their lengths in mm."""
     table, lengths = measured(table, column, "length")
     lengths = lengths * table.unit_factor(
         column, MILLIMETRES, default="mm", chosen=units, keyword="length_units"
@@ -172,6 +172,7 @@ def read_lengths(table: Table, column: str, units: str | None) -> tuple[Table, F
 
 
 def check_millimetres(table: Table, lengths: Floats, units: str | None) -> None:
+    """Refuse lengths that look like centimetres, unless the user gave their units."""
     if units is None and lengths.size and np.median(lengths) < _LONGEST_IN_CM:
         raise InputError(
             f"{table.name}: lengths of {lengths.min():g}–{lengths.max():g} look like centimetres. "

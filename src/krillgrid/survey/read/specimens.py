@@ -1,4 +1,4 @@
-"""Lengths and wet masses of single krill."""
+"""Read the lengths and wet masses of single krill."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -125,7 +125,7 @@ def read_specimens(
 
 
 def _doubt_other_columns(table: Table, naming: list[str], mass: str, chosen_by: list[str]) -> None:
-    """Krill that were weighed in batches, or dried, or in hauls that share a name."""
+    """Warn of krill that were weighed in batches, and of hauls that share a name."""
     for column in table.matching([*COUNT, "n", "number of individuals", "n weighed", "number weighed"]):
         numbers = table.numbers_if_any(column)
         if numbers is None or column in chosen_by:

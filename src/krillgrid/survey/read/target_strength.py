@@ -1,4 +1,4 @@
-"""A table of target strength by length."""
+"""Read a table of target strength by length."""
 
 import re
 
@@ -17,7 +17,7 @@ _AT_FREQUENCY = re.compile(r"(?:ts|targetstrength)?(?:db)?(?:at)?(\d+)(?:khz)?(?
 
 
 def read_target_strength(source: TableSource, frequency: float) -> tuple[Floats, Floats, str]:
-    """Rising lengths in mm, their target strengths in dB at a frequency in kHz, and the table's name."""
+    """Return rising lengths in mm, their target strengths in dB at a frequency in kHz, and the source."""
     table = read_table(source, expect=[*net.LENGTH, *net.LENGTH_FALLBACK, *_TARGET_STRENGTH])
     lengths_in = table.matching(net.LENGTH) or table.matching(net.LENGTH_FALLBACK)
     if len(lengths_in) != 1:
@@ -37,6 +37,7 @@ def read_target_strength(source: TableSource, frequency: float) -> tuple[Floats,
 
 
 def _column_at(table: Table, frequency: float) -> str:
+    """Return the column of target strengths at a frequency in kHz."""
     labelled = {
         column: int(match[1]) for column in table.columns if (match := _AT_FREQUENCY.fullmatch(key(column)))
     }

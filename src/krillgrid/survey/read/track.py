@@ -1,4 +1,4 @@
-"""How much track each interval stands for. A position along the track is no weight."""
+"""Find how much track each interval stands for. A position along the track is no weight."""
 
 from typing import Literal
 
@@ -34,7 +34,7 @@ NAUTICAL_MILES = {
 def distances(
     table: Table, chosen: str | Literal[False] | None, tracks: Indices, places: Indices, regions: bool
 ) -> tuple[Floats | None, list[str]]:
-    """Each row's nautical miles, None if all weigh alike, and the columns that were understood.
+    """Return each row's nautical miles, or None if all weigh alike, and the columns that were understood.
 
     ``tracks`` numbers the transects and ``places`` the intervals. With ``regions``, rows are parts of cells.
     """
@@ -57,10 +57,9 @@ def distances(
         _doubt_short_runs(table, found[0], tracks, places)
         return _lengths(table, found[0], tracks, places), found
     for (start, end), units in _ENDS.items():
-        if ends := table.matching([start])[:1] * bool(table.matching([end])):
-            ends += table.matching([end])[:1]
-            if (spans := _spans(table, ends, units, tracks, places, regions)) is not None:
-                return spans, ends
+        ends = table.matching([start])[:1] + table.matching([end])[:1]
+        if len(ends) == 2 and (spans := _spans(table, ends, units, tracks, places, regions)) is not None:
+            return spans, ends
     for column in logs:
         if column != "Dist_M":
             warn(
@@ -73,6 +72,7 @@ def distances(
 
 
 def _doubt_short_runs(table: Table, column: str, tracks: Indices, places: Indices) -> None:
+    """Warn of a distance that rises along transects too short to tell a length from a ship's log."""
     rows = pd.DataFrame({"value": table.numbers(column), "track": tracks}).groupby(places).first()
     steps = rows.groupby("track")["value"].diff().dropna()
     if column in table.matching(_VAGUE) and len(steps) >= 2 and (steps > 0).all():
@@ -109,6 +109,7 @@ def _is_position(table: Table, column: str, tracks: Indices, places: Indices) ->
 
 
 def _lengths(table: Table, column: str, tracks: Indices, places: Indices) -> Floats:
+    """Return a column of track lengths in nautical miles."""
     numbers = table.numbers(column)
     miles = np.where(is_no_data(numbers) & (numbers != 9999), np.nan, numbers)
     miles = miles * table.unit_factor(column, NAUTICAL_MILES, default="nmi", keyword=None)
@@ -122,7 +123,7 @@ def _lengths(table: Table, column: str, tracks: Indices, places: Indices) -> Flo
 def _spans(
     table: Table, ends: list[str], units: str, tracks: Indices, places: Indices, regions: bool
 ) -> Floats | None:
-    """End less start, where those are the ends of intervals and worth weighing by."""
+    """Return end less start, if those are the ends of intervals and differ enough to weigh by."""
     start, end = (table.numbers_if_any(column) for column in ends)
     if start is None or end is None:
         return None
@@ -142,7 +143,7 @@ def _spans(
 
 
 def _is_running(values: Floats, tracks: Indices, places: Indices) -> bool:
-    """Whether values climb or fall along the transects, even if one is repeated, swapped or out of order."""
+    """Tell whether values climb or fall along the transects, even if one is repeated or out of order."""
     rows = pd.DataFrame({"value": values, "track": tracks}).groupby(places).first().dropna()
     runs = [run.to_numpy() for _, run in rows.groupby("track")["value"] if len(run) > 1]
     steps = np.concatenate([np.diff(run) for run in runs] or [np.zeros(0)])
@@ -170,12 +171,12 @@ def _is_running(values: Floats, tracks: Indices, places: Indices) -> bool:
 
 
 def _trend(run: Floats) -> float:
-    """Spearman's correlation with the order of the rows."""
+    """Return Spearman's correlation with the order of the rows."""
     return float(np.corrcoef(pd.Series(run).rank(), np.arange(len(run)))[0, 1]) if np.ptp(run) else 0.0
 
 
 def warn_of_skips(table: Table, column: str, tracks: Indices, transect: str | None, numbered: bool) -> None:
-    """An export without its empty cells lacks the intervals with no krill, and has too high a mean."""
+    """Warn of skipped intervals. An export without its empty cells lacks them, and has too high a mean."""
     numbers = table.numbers_if_any(column)
     if numbers is None:
         return

@@ -1,4 +1,4 @@
-"""Columns that say, row by row, in which units or by which measure another column is written."""
+"""Read columns that say, row by row, in which units or by which measure another column is written."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -27,7 +27,7 @@ _LONGEST_KRILL = 100
 
 @dataclass(frozen=True)
 class Measured:
-    """What a reader uses, and its column if it has just one.
+    """This is a quantity that a reader uses, with its column if it has just one.
 
     ``called`` is a pattern of its names. ``meaning`` is equal for spellings of one unit, and None for others.
     """
@@ -41,7 +41,7 @@ class Measured:
 
 
 def by_factor(factors: Mapping[str, float]) -> Callable[[str], float | None]:
-    """The meaning of units that a table of factors lists."""
+    """Return a function that gives the factor of written units, or None for units that are not listed."""
     known = {key(units): factor for units, factor in factors.items()}
 
     def meaning(units: str) -> float | None:
@@ -51,7 +51,7 @@ def by_factor(factors: Mapping[str, float]) -> Callable[[str], float | None]:
 
 
 def length_in(table: Table, column: str, chosen: str | None) -> Measured:
-    """Lengths of krill. Units that would make giants of them are those of something else."""
+    """Describe a column of krill lengths. Units that would make giants of them belong to something else."""
     meaning = by_factor(MILLIMETRES)
 
     def fits(units: str) -> bool:
@@ -62,7 +62,7 @@ def length_in(table: Table, column: str, chosen: str | None) -> Measured:
 
 
 def any_counts() -> Measured:
-    """Counts may be in any units, so long as all rows share them."""
+    """Describe counts, which may be in any units so long as all rows share them."""
     return Measured(
         "",
         r"counts?|abundance|density|number",
@@ -71,7 +71,7 @@ def any_counts() -> Measured:
 
 
 def with_stated_units(table: Table, quantities: Sequence[Measured], used: Collection[str] = ()) -> Table:
-    """The table with the units that its columns of units give, as if a row of units gave them."""
+    """Return the table with the units that its columns of units give, as if a row of units gave them."""
     for column in table.worded(_UNIT_WORDS):
         if column in used or table.blank(column).all() or table.numbers_if_any(column) is not None:
             continue
@@ -92,7 +92,7 @@ def with_stated_units(table: Table, quantities: Sequence[Measured], used: Collec
 
 
 def _told_by_its_cells(table: Table, column: str, quantities: Sequence[Measured]) -> list[Measured]:
-    """What a column that is headed only "units" describes."""
+    """Return the quantity that a column headed only "units" describes, as far as its cells tell."""
     written = list(dict.fromkeys(table.text(column)[~table.blank(column)]))
     found = [
         q for q in quantities if any(q.meaning(units) is not None and q.fits(units) for units in written)
@@ -107,6 +107,8 @@ def _told_by_its_cells(table: Table, column: str, quantities: Sequence[Measured]
 
 
 def _one_unit(table: Table, column: str, quantity: Measured) -> str | None:
+    """Return the units that a column states for a quantity, and refuse mixed or contradictory ones."""
+
     def meaning(units: str) -> object:
         known = quantity.meaning(units)
         return key(units) if known is None else known
@@ -119,15 +121,8 @@ def _one_unit(table: Table, column: str, quantity: Measured) -> str | None:
     headed = headed if headed and quantity.meaning(headed) is not None else None
     # An empty cell may mean the units above it, or the usual ones.
     unstated = quantity.chosen or headed or quantity.default
-    if (
-        len(
-            {
-                meaning(units)
-                for units in [*written, *[unstated] * bool(unstated and rows.blank(column).any())]
-            }
-        )
-        > 1
-    ):
+    implied = [unstated] if unstated and rows.blank(column).any() else []
+    if len(set(map(meaning, written + implied))) > 1:
         raise InputError(
             f"{table.name}: column {column!r} gives mixed units: {listed(dict.fromkeys(rows.text(column)))}. "
             f"Convert to one unit and state it in every row, or choose with where={{{column!r}: ...}}."
