@@ -169,8 +169,8 @@ def _check_single_hauls(samples: Samples, groups: Groups | None, varies: Flags) 
 
 
 def _is_another_species(species: str) -> bool:
-    # KRI is the FAO code of Antarctic krill.
-    return bool(species) and not re.search("superba|antarctic krill|^kri(ll)?$", species.casefold())
+    # KRI is the FAO code of Antarctic krill, and 236217 its AphiaID.
+    return bool(species) and not re.search("superba|antarctic krill|^kri(ll)?$|^236217$", species.casefold())
 
 
 def _edges(hauls: xr.Dataset, bins: Bins) -> Floats:

@@ -16,7 +16,6 @@ from krillgrid.errors import InputError, suggest, warn
 from krillgrid.survey.read.areas import SQUARE_KILOMETRES, read_areas
 from krillgrid.survey.read.backscatter import FAINTEST_NASC
 from krillgrid.survey.read.exports import Tables
-from krillgrid.survey.read.labelled import intervals_in
 from krillgrid.survey.read.nasc import read_nasc
 from krillgrid.tables.headers import key
 from krillgrid.tables.reading import TableSource
@@ -80,12 +79,12 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
     """Return the mean NASC and its error, from anything that ``nasc=`` and ``area=`` take."""
     if isinstance(nasc, xr.DataArray) and nasc.ndim == 0:
         nasc = (
-            intervals_in(nasc.expand_dims("row"), frequency)["nasc"].item()
+            _as_intervals(nasc.expand_dims("row"), frequency)["nasc"].item()
             if nasc.attrs.get("units")
             else nasc.item()
         )
     if isinstance(nasc, xr.DataArray | xr.Dataset):
-        nasc = intervals_in(nasc, frequency)
+        nasc = _as_intervals(nasc, frequency)
     elif _is_tables(nasc):
         nasc = read_nasc(nasc, frequency=frequency)
     if isinstance(nasc, xr.Dataset):
@@ -102,6 +101,8 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
         }
         if area is not None:
             read.pop("nasc_column_area", None)
+        if isinstance(area, str | os.PathLike | pd.DataFrame):
+            area = read_areas(area, nasc.attrs.get("source_format", ""))
         return replace(_jolly_hampton(_intervals(nasc), area), attrs=read)
     if not isinstance(nasc, numbers.Real):
         raise InputError(f"nasc is {nasc!r:.60}; give one mean in m² nmi⁻², or a table of transects.")
@@ -112,8 +113,19 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
     return Backscatter(checked_number("nasc", nasc), _checked_area("area", area))
 
 
+def _as_intervals(given: xr.Dataset | xr.DataArray, frequency: float) -> xr.Dataset:
+    """Return the result of `read_nasc` as it is, and any other labelled backscatter as that reads it."""
+    data = given.to_dataset(name="nasc") if isinstance(given, xr.DataArray) else given
+    if "nasc" in data and data["nasc"].ndim == 1:
+        if "column_nasc" in data.attrs:
+            return data
+        if not (np.isfinite(data["nasc"]) & (data["nasc"] >= 0)).all():
+            raise InputError("An interval's nasc is missing or negative. Drop such intervals first.")
+    return read_nasc(data, frequency=frequency)
+
+
 def _is_tables(nasc: object) -> TypeGuard[Tables | Mapping[Any, Tables]]:
-    if isinstance(nasc, str | os.PathLike | pd.DataFrame):
+    if isinstance(nasc, str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray):
         return True
     many = list(nasc.values()) if isinstance(nasc, Mapping) else nasc
     return isinstance(many, Sequence) and len(many) > 0 and all(map(_is_tables, many))
@@ -199,8 +211,6 @@ def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
 def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
     """Return the km² of each stratum, from the keyword or else from the table's own column."""
     names = sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
-    if isinstance(area, str | os.PathLike | pd.DataFrame):
-        area = read_areas(area)
     if area is None and "area" in rows:
         area = _areas_in(rows.assign(stratum=rows.get("stratum", names[0])))
     if not isinstance(area, Mapping | pd.Series):

@@ -16,7 +16,7 @@ It ends with ``table.warn_left_out()``, and passes its user's ``sheet``, ``encod
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,19 +41,22 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    reshape: Callable[[list[Row]], list[Row]] = list,
 ) -> Table:
     """Read a CSV, TSV or xlsx file, or take a DataFrame.
 
     ``expect`` holds every column name that the caller will look for, with the user's own (None is
-    skipped). It tells the header from title rows, and the data sheet from the others.
+    skipped). It tells the header from title rows, and the data sheet from the others. ``reshape`` may
+    rearrange the rows first, for a format that keeps several tables in one file.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if isinstance(source, pd.DataFrame):
-        name, separator, rows = "the table", "", _frame_rows(source)
+        name, separator, rows = "the table", "", reshape(_frame_rows(source))
     elif isinstance(source, str | os.PathLike):
         expected = {key(column) for column in expect if column} - {""}
         name, rows, separator = read_rows(Path(source).expanduser(), expected, sheet, encoding)
+        rows = reshape(rows)
         rows = rows[find_header(rows, expected)[0] :] if rows else rows
     else:
         raise InputError(f"A table must be a file's path or a DataFrame, not {type(source).__name__}.")

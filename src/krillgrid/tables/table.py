@@ -1,7 +1,7 @@
 """Find the columns of a table by name, and read them as checked values."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -81,6 +81,23 @@ class Table:
         """Return every column that has one of these names."""
         keys = {key(name) for name in names}
         return [column for column in self.columns if matches(column, keys)]
+
+    def first(self, *names: str) -> str | None:
+        """Return the column with the first of these names that the table has, or None."""
+        return next((column for name in names for column in self.matching([name])), None)
+
+    def with_column(self, column: str, cells: ArrayLike) -> "Table":
+        """Return the table with a column replaced, or added at the end. NaN becomes an empty cell."""
+        columns = self.columns if column in self.columns else [*self.columns, column]
+        grid = np.empty((len(self), len(columns)), dtype=object)
+        grid[:, : len(self.columns)] = self.cells
+        grid[:, columns.index(column)] = np.where(pd.isna(np.asarray(cells)), "", np.asarray(cells, object))
+        return replace(self, columns=columns, cells=grid)
+
+    def without(self, columns: Collection[str]) -> "Table":
+        """Return the table without some columns."""
+        kept = [place for place, column in enumerate(self.columns) if column not in columns]
+        return replace(self, columns=[self.columns[place] for place in kept], cells=self.cells[:, kept])
 
     def worded(self, pattern: str) -> list[str]:
         """Return every column whose heading holds these whole words, as a pattern on `headers.words`."""
@@ -231,14 +248,14 @@ class Table:
     def holds(self, column: str, choice: Any) -> Flags:
         """Mark where a column has a label, or one of several. A label that it lacks is an error."""
         codes, present = pd.factorize(self.labels(column))
-        keys = [values.label_key(label) for label in present]
-        wanted = list(choice) if pd.api.types.is_list_like(choice) else [choice]
-        for label in wanted:
-            if values.label_key(label) not in keys:
+        held = np.zeros(len(present), dtype=bool)
+        for label in choice if pd.api.types.is_list_like(choice) else [choice]:
+            if not any(same := values.same_as(label, list(present))):
                 raise InputError(
                     f"{self.name} has no {label!r} in {column!r}. {suggest(label, present[:30])}"
                 )
-        return np.isin(keys, [values.label_key(label) for label in wanted])[codes]
+            held |= same
+        return held[codes]
 
     def leave_out(self, rows: ArrayLike, reason: str) -> "Table":
         """Return the table without the rows of a mask, which `warn_left_out` counts under this reason."""

@@ -67,6 +67,24 @@ def label_key(cell: object) -> str:
     return re.sub(r"(?<!\d) | (?!\d)|(?<=\w)\.$", "", text)
 
 
+def same_as(wanted: object, labels: list[str]) -> list[bool]:
+    """Mark the labels that are the wanted one, as text or as a number: 2019 is also "2019.0"."""
+
+    def value(text: str) -> float | None:
+        found = number(text, decimal_mark(text) or ".")
+        return found if found is not None and abs(found) < 1e15 else None  # Longer ones lose digits.
+
+    target, exact = value(label(wanted)), [label_key(text) == label_key(wanted) for text in labels]
+    if target is None or (any(exact) and isinstance(wanted, str) and not target.is_integer()):
+        return exact  # As names, "1.1" and "1.10" differ.
+    padded = {text for text in [label(wanted), *labels] if re.match(r"0\d", text)} if any(exact) else set()
+    # So do "007" and "7", where the table has the one that was asked for.
+    return [
+        same or (value(text) == target and not {text, label(wanted)} & padded)
+        for text, same in zip(labels, exact, strict=True)
+    ]
+
+
 def number(text: str, decimal: Mark) -> float | None:
     """Return the number that text spells with this decimal mark, if it spells one."""
     if not text.isascii():

@@ -33,9 +33,9 @@ def echoes(**columns):
         ({"Fraction measured": by_haul(0.01, 1)}, "'Fraction measured'"),
         ({"Split": by_haul("1/8", "1/2")}, "'Split'"),
         ({"aliquot": by_haul(8, 2)}, "'aliquot'"),
-        ({"raised_count": RAISED}, "'raised_count' would weigh.*count="),
+        ({"raised_count": RAISED}, "'raised_count' by .*count="),
         ({"Anzahl gesamt": RAISED}, "'Anzahl gesamt'"),
-        ({"total": [800, 1, 100, 1, 5, 8]}, "'total' would give other"),
+        ({"total": [800, 1, 100, 1, 5, 8]}, "'total' by"),
         ({"length_type": by_haul("AT", "carapace")}, "'length_type' says 'AT', 'carapace'"),
         ({"measure": "Carapace length"}, "'measure' says"),
     ],
@@ -122,7 +122,7 @@ def test_shares_alone_are_hauls(csv):
 
 
 def test_vessels_that_differ_between_transects_are_named_until_confirmed():
-    table = echoes(ship=by_haul("X", "Y"))
-    with pytest.warns(KrillgridWarning, match="'ship' shows more than one vessel"):
+    table = echoes(ship=by_haul("X", "Y"), NASC=[100, 10, 10, 200, 20, 20])
+    with pytest.warns(KrillgridWarning, match="'ship' by .* as a filter"):
         read_nasc(table)
     assert read_nasc(table, where={"ship": ["X", "Y"]}).sizes["interval"] == 6

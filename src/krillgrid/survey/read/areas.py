@@ -8,6 +8,7 @@ import pandas as pd
 from krillgrid.arrays import Floats
 from krillgrid.errors import InputError
 from krillgrid.survey.read.backscatter import NAUTICAL_MILE
+from krillgrid.survey.read.formats import stox
 from krillgrid.survey.read.net_samples import STRATUM, stratum_column
 from krillgrid.tables.reading import TableSource, read_table
 from krillgrid.tables.table import Table
@@ -19,7 +20,7 @@ SQUARE_KILOMETRES = {"km2": 1.0, "sq km": 1.0, "m2": 1e-6, "nmi2": _SQUARE_MILE,
 _SUBAREA = re.compile(r"48([.,]?[1-6])?|58([.,]?[4-7]([.,]?[1-4])?)?|88([.,]?[1-3])?")
 
 
-def square_kilometres(table: Table, column: str, insist: bool = False) -> Floats:
+def square_kilometres(table: Table, column: str, insist: bool = False, default: str = "km2") -> Floats:
     """Return a column of areas in km². Refuse what looks like a subarea's number, unless told to `insist`."""
     areas = table.numbers(column)
     labels = {f"{area:g}" for area in np.unique(areas[np.isfinite(areas)])}
@@ -27,7 +28,7 @@ def square_kilometres(table: Table, column: str, insist: bool = False) -> Floats
         table.refuse(
             np.isfinite(areas), column, "looks like a CCAMLR subarea. If it is km², head it 'area (km2)'."
         )
-    return areas * table.unit_factor(column, SQUARE_KILOMETRES, default="km2", keyword=None)
+    return areas * table.unit_factor(column, SQUARE_KILOMETRES, default=default, keyword=None)
 
 
 def area_column(table: Table, chosen: str | None, stratified: bool) -> tuple[str | None, str]:
@@ -52,7 +53,7 @@ def area_column(table: Table, chosen: str | None, stratified: bool) -> tuple[str
     return (usable[0], "") if usable else (None, reason)
 
 
-def read_areas(source: TableSource) -> dict[str, float]:
+def read_areas(source: TableSource, backscatter_producer: str = "") -> dict[str, float]:
     """Read the area of each stratum in km², from a table with the columns stratum and area."""
     table = read_table(source, expect=[*STRATUM, *AREA])
     stratum, areas = stratum_column(table, None), table.matching(AREA)
@@ -64,4 +65,5 @@ def read_areas(source: TableSource) -> dict[str, float]:
     names = table.labels(stratum)
     if (repeated := pd.Series(names).duplicated()).any():
         table.refuse(repeated, stratum, "occurs twice. Give one area for each stratum.")
-    return dict(zip(names, square_kilometres(table, areas[0]).tolist(), strict=True))
+    units = stox.area_units(table, backscatter_producer)
+    return dict(zip(names, square_kilometres(table, areas[0], units != "km2", units).tolist(), strict=True))

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from krillgrid.arrays import Flags, Floats
+from krillgrid.arrays import Floats
 from krillgrid.errors import InputError, listed, suggest, warn
 from krillgrid.survey.read.unit_columns import Measured
 from krillgrid.tables.headers import key, split_units
@@ -30,8 +30,8 @@ _FREQUENCY_HEADING = re.compile(
 )
 
 
-def backscatter_column(table: Table, chosen: str | None, frequency: float) -> str:
-    """Return the user's column, or else the usual one at this frequency in kHz."""
+def backscatter_column(table: Table, chosen: str | None, frequency: float, prefer: str = "") -> str:
+    """Return the user's column, or else the usual one at this frequency in kHz. It may `prefer` a prefix."""
     if chosen is not None:
         found = [table.require("nasc", NASC, chosen)]
     else:
@@ -45,8 +45,7 @@ def backscatter_column(table: Table, chosen: str | None, frequency: float) -> st
         raise InputError(
             f"{table.name} holds {listed(at)}, but not {frequency:g} kHz. Choose with frequency=."
         )
-    # Echoview's PRC_NASC spreads a region's echoes over the whole cell, so that it can be added up.
-    found = [column for column in found if key(column).startswith("prc")] or found
+    found = [column for column in found if key(column).startswith(prefer)] or found
     if len(found) > 1:
         raise InputError(
             f"{table.name} has more than one column that could be the nasc: {listed(found)}. Name one with "
@@ -60,10 +59,7 @@ def _unheaded_values(table: Table) -> str:
     *others, last = table.columns
     if not (others and table.unheaded(last) and table.numbers_if_any(last) is not None):
         return table.require("nasc", NASC)
-    if key(others[-1]) != "samplecount":
-        warn(
-            f"{table.name}: the last column has no heading, and is taken as NASC. Confirm with nasc={last!r}."
-        )
+    warn(f"{table.name}: the last column has no heading, and is taken as NASC. Confirm with nasc={last!r}.")
     return last
 
 
@@ -116,11 +112,6 @@ def to_nasc(table: Table, column: str, chosen: str | None) -> float:
             "nasc_units='m2/m2' or nasc_units='m2/nmi2', which is 43 million times larger for the same echo."
         )
     return _FACTORS[units]
-
-
-def is_no_data(values: Floats) -> Flags:
-    """Echoview's special export values."""
-    return np.isin(values, [-999, -9999, 9999, -99999]) | (np.abs(values) > 9e37)
 
 
 def frequency_columns(table: Table) -> list[str]:

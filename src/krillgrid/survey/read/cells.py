@@ -10,11 +10,11 @@ import pandas as pd
 from krillgrid.arrays import Flags, Floats, Indices
 from krillgrid.errors import InputError, listed, warn
 from krillgrid.survey.read.columns import OF_ONE_SURVEY
+from krillgrid.survey.read.formats.echoview import region_columns
 from krillgrid.survey.read.groups import groups_of, repeats, varying
 from krillgrid.survey.read.net_samples import SPECIES, identifiers, species_column
 from krillgrid.survey.read.track import DISTANCE, LOG
-from krillgrid.survey.read.unused import REMARKS, warn_of_flags
-from krillgrid.tables.headers import key
+from krillgrid.survey.read.unused import REMARKS
 from krillgrid.tables.table import Table
 
 INTERVAL = [*identifiers("interval"), "edsu", "esdu"]
@@ -29,29 +29,21 @@ _CLASS = [
     "acoustic category",
     *SPECIES,
 ]
-_REGION = identifiers("region", "swarm", "school", "aggregation")
-_OF_A_SWARM = r"(?:un)?corrected (?:length|thickness|area|perimeter)|(?:swarm|school|aggregation) (?!nasc)\w+"
 _KRILL = re.compile(r"krill|superba|^kri$|swarm|^euphausi(id|ids|idae|acea)$", re.IGNORECASE)
 _NOT_KRILL = re.compile(r"\b(non?|not|ice)[\W_]*krill|(fish|salp)", re.IGNORECASE)
 _WHEN = r"time|date|datetime|timestamp|ping"
 _WHERE = r"lat|latitude|lon|long|longitude"
-_COUNTERS = r"id|index|n|no|nr|number|row|record|segment|bin|cell|sample|point|mile|obs|seq\w*"
+COUNTERS = r"id|index|n|no|nr|number|row|record|segment|bin|cell|sample|point|mile|obs|seq\w*"
 _STRATUM_LIKE = (
     r"^(?:survey )?(?:region|zone|area|sub ?area|asd|division|block|sector|box|ssmu)"
     r"(?: id| no| name| code| num)?$"
 )
-_VESSEL = r"^(?:(?:survey|research) )?(?:vessel|ship|platform|boat)(?: id| no| name| code| num)?$"
 _LONGEST_SURVEY = np.timedelta64(240, "D")
 
 
 def class_column(table: Table) -> str | None:
     """Return the column that says what made each echo."""
     return next(iter(table.matching(_CLASS)), None) or species_column(table, None)
-
-
-def region_columns(table: Table) -> list[str]:
-    """The columns that tell one of Echoview's regions from another."""
-    return [column for column in table.matching(_REGION) if key(column) != "region"]
 
 
 def krill_rows(table: Table, column: str | None, chosen: str | Sequence[str] | None, nasc: Floats) -> Flags:
@@ -81,41 +73,6 @@ def krill_rows(table: Table, column: str | None, chosen: str | Sequence[str] | N
         f"{listed(name for name in present if name != krill[0])}. Confirm or change that with region_class=."
     )
     return np.asarray(labels == krill[0])
-
-
-def refuse_swarms(
-    table: Table, nasc: str, tracks: Indices, interval: str | None, classes: str | None
-) -> None:
-    """A swarm's NASC is a mean over its own length, and says nothing of the empty water between swarms."""
-    regions = region_columns(table)
-    of_swarms = table.worded(_OF_A_SWARM) or table.matching(["swarm", "school"])
-    if classes and regions and re.search("swarm|school", " ".join(set(table.text(classes))), re.IGNORECASE):
-        of_swarms.append(classes)
-    if interval is None and table.worded("length") and not table.matching(_LAYER):
-        of_swarms += table.worded("thickness|perimeter|compactness|elongation")
-    several = varying(table, regions, tracks)
-    if interval is None:
-        one_each = [
-            column for column in several if not repeats(groups_of(len(table), tracks, table.text(column)))
-        ]
-        if of_swarms or (one_each and tracks.any()):
-            raise InputError(
-                f"{table.name} has a row for each swarm or region ({listed(of_swarms or one_each, 2)}) and "
-                "no column 'Interval'. Those rows leave out the empty track between them. Export by cells, "
-                "or by regions by cells with PRC_NASC and empty cells."
-            )
-        if one_each := one_each or regions * bool(classes):
-            warn(
-                f"{table.name} has a row for each region ({one_each[0]!r}). If those are swarms and not "
-                "whole transects, the mean is far too high. If they are transects, give "
-                f"transect={one_each[0]!r}."
-            )
-    elif (several or of_swarms) and not key(nasc).startswith("prc"):
-        warn(
-            f"{table.name} is by regions ({listed(several or of_swarms, 1)}), where {nasc!r} is the mean "
-            "over a region alone. If regions fill only part of their intervals, that is too high: export "
-            "PRC_NASC."
-        )
 
 
 def layer_columns(table: Table, chosen: str | None) -> list[str]:
@@ -185,14 +142,15 @@ def _positions(table: Table) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def warn_of_unused(
+def warn_of_structure(
     table: Table, used: Collection[str], tracks: Indices, by_interval: bool, stratified: bool
-) -> None:
-    """Name each column that could part the rows into layers, surveys or strata, but was not taken so."""
+) -> list[str]:
+    """Name and return the columns that could part the rows into layers, surveys or strata, but did not."""
     unused = [
         column for column in table.columns if column not in used and column not in table.worded(REMARKS)
     ]
     everything = groups_of(len(table))
+    named: list[str] = []
 
     def among(pattern: str) -> list[str]:
         return [column for column in table.worded(pattern) if column in unused]
@@ -200,6 +158,7 @@ def warn_of_unused(
     def tell(columns: list[str], doubt: str) -> None:
         if columns:
             warn(f"{table.name}: {listed(columns)} {doubt.replace('COLUMN', repr(columns[0]))}")
+            named.extend(columns)
             unused[:] = [column for column in unused if column not in columns]
 
     years = varying(
@@ -220,11 +179,6 @@ def warn_of_unused(
         "varies within a transect, yet those rows make one. Choose with where={COLUMN: ...}, or rename the "
         "transects.",
     )
-    tell(
-        varying(table, among(_VESSEL), everything),
-        "shows more than one vessel, whose echoes are pooled as if calibrated alike. Choose one, or confirm "
-        "by listing all, with where={COLUMN: ...}.",
-    )
     shares = [
         c
         for c in among("fraction|proportion|percent\\w*|pct|%|share")
@@ -234,10 +188,8 @@ def warn_of_unused(
         varying(table, shares, everything),
         "may be the share of the echoes that is krill, yet all are counted. If so, multiply the NASC by it.",
     )
-    flags = warn_of_flags(table, unused)
-    unused[:] = [column for column in unused if column not in flags]
     if by_interval:
-        return
+        return named
     kinds = {column: len(set(table.text(column)) - {""}) for column in unused}
     recurring = [column for column in unused if 1 < kinds[column] <= len(table) / 2]
     tell(
@@ -250,7 +202,7 @@ def warn_of_unused(
     places = groups_of(len(table), tracks, *(table.labels(column) for column in positions))
     if not positions:
         recurring = [
-            c for c in recurring if c not in table.worded(_COUNTERS) and _is_crossed(table, c, tracks)
+            c for c in recurring if c not in table.worded(COUNTERS) and _is_crossed(table, c, tracks)
         ]
     elif places.max() + 1 > 0.75 * len(table):
         recurring = []  # A lost fix or a stop repeats a position now and then. Layers repeat them all.
@@ -259,10 +211,11 @@ def warn_of_unused(
         "varies among rows that seem to cover the same track, yet they are averaged. Choose rows with "
         "where={COLUMN: ...}, or name the column with layer=, interval=, transect= or stratum=.",
     )
+    return named
 
 
 def _groups_transects(table: Table, column: str, tracks: Indices) -> bool:
-    """Whether a column parts the rows otherwise than by giving each row or transect a name of its own."""
+    """Tell whether a column parts the rows otherwise than by naming each row or transect."""
     names = len(set(table.labels(column)) - {""})
     if column not in region_columns(table):
         return names > 1
@@ -270,7 +223,7 @@ def _groups_transects(table: Table, column: str, tracks: Indices) -> bool:
 
 
 def _parting_namesakes(table: Table, columns: list[str], tracks: Indices) -> list[str]:
-    """The columns that change just where a transect's name comes up again, as a stratum would."""
+    """Return the columns that change just where a transect's name comes up again, as a stratum would."""
     runs = np.cumsum(np.diff(tracks, prepend=tracks[0]) != 0)
     if runs.max() == tracks.max():
         return []
@@ -280,7 +233,7 @@ def _parting_namesakes(table: Table, columns: list[str], tracks: Indices) -> lis
 
 
 def _is_crossed(table: Table, column: str, tracks: Indices) -> bool:
-    """Whether every transect has each of a few values equally often, as it would layers or frequencies."""
+    """Tell whether every transect has each of a few values equally often, as it would have layers."""
     if len(set(table.text(column))) > 50:
         return False
     often = pd.crosstab(tracks, table.labels(column)).to_numpy()
@@ -289,6 +242,7 @@ def _is_crossed(table: Table, column: str, tracks: Indices) -> bool:
 
 
 def _long_dates(table: Table, columns: list[str]) -> list[str]:
+    """Return the first column of dates that spans more than one survey."""
     for column in columns:
         with suppress(InputError):
             # A few rows, since reading every ping's time is slow.

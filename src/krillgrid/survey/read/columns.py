@@ -73,6 +73,7 @@ def haul_coordinates(
     used: Collection[str],
     described: Mapping[str, str],
     chosen: Mapping[str, str | None],
+    ignored: Collection[str],
 ) -> tuple[dict[str, xr.Variable], list[str]]:
     """Return the usual columns under their usual names, and every other that is constant within hauls.
 
@@ -116,7 +117,8 @@ def haul_coordinates(
             for alias in (alias for alias in aliases if aliases[alias] == column and alias != name):
                 coordinates[alias] = _plain_coordinate(table, column, rows, text=alias in _NAMES)
     for column in mixed:
-        warn_of_mixed_haul(table, column)
+        if column not in ignored:
+            warn_of_mixed_haul(table, column)
     return coordinates, mixed
 
 

@@ -38,12 +38,13 @@ _SOUNDS_LIKE_A_COUNT = (
 )
 # What is noted of one animal, and so rightly differs between the rows of a haul.
 _PARTS_OF_A_CATCH = (
-    r"sex|gender|stages?|matur\w*|age|gravid|colou?r|moult\w*|condition|gut|stomach|fullness|spermatophores?"
+    r"sex|gender|stages?|matur\w*|age|old|gravid|colou?r|moult\w*|condition|gut|stomach|fullness"
+    r"|spermatophores?"
 )
 _MEASUREMENTS = (
     r"mass|weight|wt|ww|dw|wm|carapace|cl|eye|telson|uropod|width|height|diameter|length|len|tl|sl"
 )
-IDENTIFIERS = r"id|index|row|record|serial|specimen|individual|animal|(?:krill|fish) (?:no|nr|number)"
+_IDENTIFIERS = r"id|index|row|record|serial|specimen|individual|animal|(?:krill|fish) (?:no|nr|number)"
 
 
 def describes_animals(table: Table) -> set[str]:
@@ -52,13 +53,6 @@ def describes_animals(table: Table) -> set[str]:
         *table.worded(f"{_PARTS_OF_A_CATCH}|{_MEASUREMENTS}|{REMARKS}"),
         *table.matching(net.MASS_FALLBACK),
     }
-
-
-def sounds_like_counts(table: Table) -> list[str]:
-    return [
-        *table.worded(f"{_SOUNDS_LIKE_A_COUNT}|totals?|sum"),
-        *table.matching([*COUNT, *COUNT_FALLBACK, *SHARE]),
-    ]
 
 
 def count_column(
@@ -85,46 +79,38 @@ def count_column(
         )
     if not candidates:
         constant = [column for column in tiers[0] + tiers[1] if column in of_hauls]
-        column = _count_that_never_varies(table, constant, hauls, lengths)
-        _doubt_animals(table, others, hauls, lengths, column)
-        return column
+        return _count_that_never_varies(table, constant, hauls, lengths)
     column = candidates[0]
     if column in tiers[1]:
         _refuse_serial_numbers(table, column, hauls)
     _doubt_running_totals(table, column, hauls)
-    rivals = [c for c in [*named, *table.worded(_SOUNDS_LIKE_A_COUNT)] if c not in {column, *of_hauls, *used}]
-    rivals = [
-        c for c in _unexplained(table, hauls, set(table.columns) - set(rivals)) if "cum" not in c.lower()
-    ]
-    if column not in tiers[0]:
-        rivals += [c for c in others if c not in {column, *rivals} and _may_count(table, c, hauls, lengths)]
-    else:
-        rivals += [
-            c
-            for c in table.worded("totals?|sum")
-            if c in others and c not in rivals and _may_count(table, c, hauls, lengths)
-        ]
-    rescaled = [
-        c
-        for c in dict.fromkeys([*rivals, *others])
-        if _weighs_hauls_otherwise(table, column, c, hauls, c in rivals)
-    ]
-    if rivals := _disagreeing(table, column, rivals, hauls):
-        warn(
-            f"{table.name}: {column!r} is taken as the count, but {listed(rivals)} would give other length "
-            "frequencies. Name the right one with count=."
-        )
-    if rescaled := [c for c in rescaled if c not in rivals]:
-        warn(
-            f"{table.name}: {column!r} is taken as the count, but {listed(rescaled)} would weigh the hauls "
-            "otherwise. Name the right one with count=."
-        )
     return column
+
+
+def other_counts(
+    table: Table, count: str | None, hauls: Indices, used: Collection[str]
+) -> tuple[list[str], list[str]]:
+    """Return the unused columns that could replace the count, and those that tell nothing new about it.
+
+    The latter are each haul's sample size, catch or volume, and the count again as a share or a running sum.
+    """
+    named = [
+        *table.worded(f"{_SOUNDS_LIKE_A_COUNT}|totals?|sum"),
+        *table.matching([*COUNT, *COUNT_FALLBACK, *SHARE]),
+    ]
+    others = _unexplained(table, hauls, used)
+    alike = [c for c in others if count and not _disagreeing(table, count, [c], hauls)]
+    shares = [c for c in alike if c in table.worded(SHARE_WORDS) or _adds_to_a_whole(table.numbers(c), hauls)]
+    of_hauls = {*named, *table.matching(["catch", "caught"]), *table.worded("catch weight|caught|vol|volume")}
+    # A share that is given once for a haul, as in "percent measured", tells how it was subsampled.
+    of_hauls -= set(table.worded(rf"(?:{SHARE_WORDS}) \w+|\w+ (?:{SHARE_WORDS})|fraction|factor"))
+    idle = [*shares, *table.worded(r"cum\w*"), *(of_hauls - set(others))]
+    return [c for c in others if c in {*named, *alike} and c not in idle], idle
 
 
 def _unexplained(table: Table, hauls: Indices, known: Collection[str]) -> list[str]:
     """Return the columns of numbers that vary within a haul, and are no serial numbers or measurements."""
-    skipped = {*known, *describes_animals(table), *table.worded(IDENTIFIERS)}
+    skipped = {*known, *describes_animals(table), *table.worded(_IDENTIFIERS)}
     skipped -= set(table.worded(_SOUNDS_LIKE_A_COUNT)) - set(known)
     found = []
     for column in table.columns:
@@ -134,14 +120,6 @@ def _unexplained(table: Table, hauls: Indices, known: Collection[str]) -> list[s
         if not (table.unheaded(column) and (np.diff(numbers) > 0).all()) and varying(table, [column], hauls):
             found.append(column)
     return found
-
-
-def _may_count(table: Table, column: str, hauls: Indices, lengths: NDArray[np.object_]) -> bool:
-    """Counts differ from length to length, but do not follow from the length, as a mass does."""
-    by_length = groups_of(len(table), lengths)
-    if repeats(groups_of(len(table), hauls, lengths)) or "cum" in column.casefold():
-        return False
-    return not repeats(by_length) or bool(varying(table, [column], by_length))
 
 
 def _describes_hauls(table: Table, column: str, hauls: Indices, lengths: NDArray[np.object_]) -> bool:
@@ -198,20 +176,6 @@ def _disagreeing(table: Table, column: str, rivals: list[str], hauls: Indices) -
     return [rival for rival in rivals if not np.allclose(shares(rival), shares(column), atol=0.011)]
 
 
-def _weighs_hauls_otherwise(
-    table: Table, column: str, rival: str, hauls: Indices, counts_krill: bool
-) -> bool:
-    """Whether a rival is the count on a scale that differs among hauls. Plain shares tell nothing new."""
-    ours, theirs = (np.nan_to_num(table.numbers(name)).clip(0) for name in (column, rival))
-    if rival in table.worded(SHARE_WORDS) or _adds_to_a_whole(theirs, hauls):
-        return False
-    scales = np.bincount(hauls, theirs) / np.maximum(np.bincount(hauls, ours), 1e-300)
-    if not counts_krill and np.abs(ours * scales[hauls] - theirs).sum() > 0.02 * theirs.sum():
-        return False
-    scales = scales[(scales > 0) & (np.bincount(hauls, ours) > 0)]
-    return bool(len(scales) and scales.max() > 1.05 * scales.min())
-
-
 def _is_serial(numbers: Floats, hauls: Indices) -> bool:
     """Tell whether the numbers run 1, 2, 3, … within hauls."""
     steps = pd.Series(numbers).sort_values().groupby(pd.Series(hauls)).diff().dropna()
@@ -228,12 +192,16 @@ def _refuse_serial_numbers(table: Table, column: str, hauls: Indices) -> None:
         )
 
 
-def _doubt_animals(
-    table: Table, others: list[str], hauls: Indices, lengths: NDArray[np.object_], count: str | None
-) -> None:
-    """Animals come in any order and repeat their lengths. Rows of a frequency table do neither."""
-    if not others:
-        return
+def warn_of_missed_counts(
+    table: Table, hauls: Indices, lengths: NDArray[np.object_], count: str | None, used: Collection[str]
+) -> list[str]:
+    """Warn if rows that were taken as single animals look like a frequency table, and return the suspects.
+
+    Animals come in any order and repeat their lengths. Rows of a frequency table do neither.
+    """
+    others = _unexplained(table, hauls, used)
+    if not others or (count and not _describes_hauls(table, count, hauls, lengths)):
+        return []
     kinds = [table.labels(column) for column in table.worded(_PARTS_OF_A_CATCH)]
     sizes = pd.to_numeric(pd.Series(lengths).str.extract(r"(\d+\.?\d*)")[0])
 
@@ -250,9 +218,10 @@ def _doubt_animals(
     if others:
         taken = f"{count!r} is taken as the count" if count else "each row is taken as one animal"
         warn(
-            f"{table.name}: {taken}. If {'one of ' * (len(others) > 1)}{listed(others)} holds counts, name "
+            f"{table.name}: {taken}. If {' or '.join(map(repr, others))} holds counts, name "
             f"it with count=. Else give count={count or False!r}."
         )
+    return others
 
 
 def _doubt_running_totals(table: Table, column: str, hauls: Indices) -> None:

@@ -7,19 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from krillgrid.errors import InputError, listed, warn
+from krillgrid.survey.read.formats.echopype import SUFFIXES
 from krillgrid.tables.reading import TableSource
 from krillgrid.tables.values import label, label_key
 
-Tables = TableSource | Sequence[TableSource]
+Source = TableSource | xr.Dataset | xr.DataArray
+Tables = Source | Sequence[Source]
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
 
-def tables_in(source: Tables | Mapping[Any, Tables]) -> list[tuple[str | None, TableSource]]:
+def tables_in(source: Any) -> list[tuple[str | None, Source]]:
     """Return each table, with its stratum if a mapping gives one."""
-    by_stratum = source.items() if isinstance(source, Mapping) else [(None, source)]
+    is_mapping = isinstance(source, Mapping) and not isinstance(source, xr.Dataset)
+    by_stratum: Any = source.items() if is_mapping else [(None, source)]
     found = [
         (name if name is None else label(name), one) for name, given in by_stratum for one in _expanded(given)
     ]
@@ -32,25 +36,32 @@ def tables_in(source: Tables | Mapping[Any, Tables]) -> list[tuple[str | None, T
     return found
 
 
-def _expanded(given: Tables) -> list[TableSource]:
+def is_labelled(path: Path) -> bool:
+    """Tell whether a path is that of a netCDF file or a Zarr store."""
+    return path.suffix.lower() in SUFFIXES or any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+
+
+def _expanded(given: Tables) -> list[Source]:
     """Return the tables that a list, a folder or a pattern stands for."""
     if not isinstance(given, str | os.PathLike):
         return [one for each in given for one in _expanded(each)] if isinstance(given, Sequence) else [given]
     path = Path(given).expanduser()
-    if path.is_dir():
+    if path.is_dir() and not is_labelled(path):
         files = [file for file in path.iterdir() if file.suffix.lower() in _TABLE_SUFFIXES]
+        files = files or [file for file in path.iterdir() if is_labelled(file)]
     elif not path.exists() and any(sign in str(path) for sign in "*?["):
         files = [Path(name) for name in glob.glob(str(path), recursive=True)]
     else:
         return [path]
     # Excel keeps a lock file beside an open workbook, and macOS a hidden one beside every file.
-    files = sorted(file for file in files if file.is_file() and not file.name.startswith(("~$", ".")))
+    files = sorted(file for file in files if not file.name.startswith(("~$", ".")))
+    files = [file for file in files if file.is_file() or is_labelled(file)]
     if not files:
         raise InputError(f"There is no table at {given}. Check the folder or the pattern.")
     return [*files]
 
 
-def transect_names(sources: list[TableSource]) -> list[str]:
+def transect_names(sources: list[Source]) -> list[str]:
     """Name transects by their files' stems, or paths if stems recur. A DataFrame gets its place in line."""
     paths = [
         Path(one) if isinstance(one, str | os.PathLike) else Path(str(n)) for n, one in enumerate(sources, 1)

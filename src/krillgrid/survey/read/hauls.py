@@ -24,15 +24,19 @@ from krillgrid.survey.read.counts import (
     SHARE,
     count_column,
     describes_animals,
+    other_counts,
+    warn_of_missed_counts,
 )
+from krillgrid.survey.read.formats import ices, stox
+from krillgrid.survey.read.formats.adapter import adapted
 from krillgrid.survey.read.groups import groups_of, repeats, varying
 from krillgrid.survey.read.length_classes import classes_of
-from krillgrid.survey.read.mixtures import warn_of_mixed_rows, warn_of_raising
 from krillgrid.survey.read.unit_columns import any_counts, length_in, warn_of_measures, with_stated_units
-from krillgrid.survey.read.unused import warn_of_flags
+from krillgrid.survey.read.unused import Ignore, Mean, ignored, warn_of_repeats, warn_of_unused
 from krillgrid.tables.reading import TableSource, read_table
 from krillgrid.tables.table import Table
 
+_DESCRIBING = {"type": "type", "stratum": "stratum", "lat": "latitude", "lon": "longitude", "date": "date"}
 _GROUPING = ("subarea", "stratum", "year", "month", "leg", "date", "type")
 
 
@@ -60,6 +64,7 @@ def read_hauls(
     length_width: float | None = None,
     length_at: str = "centre",
     length_prefix: str | Sequence[str] | None = None,
+    ignore: Ignore = None,
 ) -> xr.Dataset:
     """Read the lengths of krill in net hauls.
 
@@ -68,9 +73,10 @@ def read_hauls(
     source
         A CSV, TSV or xlsx file, or a DataFrame, with one row per animal, one per haul and length with a
         count, one per haul with a column for each length, or one per length with a column for each haul
-        or group. Counts may be fractional, and lengths may be ranges such as ``16-20``.
+        or group. Counts may be fractional, and lengths may be ranges such as ``16-20``. StoX's
+        length distributions and ICES's Biotic files are read by their own rules.
     species
-        The species to keep, if the table has several.
+        The species to keep, if the table has several. Names that add an author or a stage are kept too.
     haul, length, count, species_column, type, stratum, latitude, longitude, date
         Column headings, where they are not the usual ones. ``haul`` may be several columns that
         together name a haul. ``count=False`` says that each row is one animal.
@@ -90,6 +96,9 @@ def read_hauls(
     length_prefix
         The words before the lengths in the headings, if there are several runs, as in ``M30``, ``F30``.
         Several are added up.
+    ignore
+        Columns that are known not to matter. Any other that is not used, and that would move the mean
+        length by over 5% as a weight or as a filter, is named in a warning.
 
     Returns
     -------
@@ -104,44 +113,53 @@ def read_hauls(
     >>> kg.read_hauls(table)["count"].values.tolist()
     [[2.0, 0.0], [0.0, 1.0]]
     """
-    chosen_hauls = net.haul_headings(haul)
+    given = dict(locals())  # An adapter may fill in any of these keywords that is None.
     if (lat and latitude) or (lon and longitude):
         raise InputError("lat= and lon= are short for latitude= and longitude=; give each column once.")
-    chosen = {"type": type, "stratum": stratum, "lat": lat or latitude, "lon": lon or longitude, "date": date}
+    given |= {"latitude": lat or latitude, "longitude": lon or longitude, "haul": haul or None}
+    given["length_at"] = None if length_at == "centre" else length_at
     expect = [
-        *[*chosen_hauls, length, count or None, species_column, *chosen.values()],
+        *[
+            *net.haul_headings(haul),
+            length,
+            count or None,
+            species_column,
+            *map(given.get, _DESCRIBING.values()),
+        ],
         *[*net.HAUL, *net.HAUL_FALLBACK, *net.LENGTH, *net.LENGTH_FALLBACK, *net.SPECIES],
         *[*COUNT, *COUNT_FALLBACK, *SHARE, *DESCRIBING_NAMES],
     ]
-    table = read_table(
-        source, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal, day_first=day_first
-    )
+    text: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
+    table = read_table(source, expect=expect, reshape=ices.flattened, **text)
     table, chosen_by = layouts.tidied(table).where(where)
-    naming = net.haul_columns(table, chosen_hauls)
+    read = adapted(table, given, (stox.hauls, ices.hauls))
+    table, given, passed_over = read.table, read.keywords, ignored(table, ignore)
+    length, count, length_units = given["length"], given["count"], given["length_units"]
+    chosen = {name: given[keyword] for name, keyword in _DESCRIBING.items()}
+
+    naming = net.haul_columns(table, net.haul_headings(given["haul"]))
     for column in naming:
         table = net.named_hauls(table, column)
-    species_column = net.species_column(table, species_column)
-    table, species = net.one_species(table, species, species_column)
+    species_column = net.species_column(table, given["species_column"])
+    table, species = net.one_species(table, given["species"], species_column)
     if not len(table):
         table.warn_left_out()
     described = describing_columns(table, chosen)
     known = [*naming, *chosen_by, *described.values(), *filter(None, [species_column])]
+    known += [*read.understood, *passed_over]
 
     lengths_down = length or table.matching(net.LENGTH) or (not naming and net.length_column(table, None))
     headings = {} if lengths_down else layouts.length_headings(table, known, length_prefix)
     if headings:
         naming = naming or _groups_as_hauls(table, described, list(headings), None)
         found = layouts.counts_under_headings(table, headings, length_units, known)
-        measures = warn_of_measures(found.table, headings)
-        used, length, count = (
-            list(headings),
-            f"{next(iter(headings))} … {list(headings)[-1]}",
-            layouts.GROUP_COUNT,
-        )
+        measures = warn_of_measures(found.table, [*headings, *passed_over])
+        used, count = list(headings), layouts.GROUP_COUNT
+        length = f"{used[0]} … {used[-1]}"
     else:
         length = net.length_column(table, length) or _side_of_a_pivot(table, naming)
         table = with_stated_units(table, [length_in(table, length, length_units), any_counts()], known)
-        measures = warn_of_measures(table, [length, count or length])
+        measures = warn_of_measures(table, [length, count or length, *passed_over])
         if not naming and count is None and (across := layouts.groups_across(table, length, known)):
             table, naming, count, described = across, [layouts.GROUP_HEADING], layouts.GROUP_COUNT, {}
         table, naming, count = _hauls_and_counts(table, naming, length, count, described, known)
@@ -153,13 +171,21 @@ def read_hauls(
         used += naming  # The parts of a joint name, such as the year, stay as coordinates.
 
     haul_of_row, names = pd.factorize(net.haul_names(table, naming))
-    classes, lengths = classes_of(table.name, found.first, found.last, length_width, length_at)
+    classes, lengths = classes_of(
+        table.name, found.first, found.last, given["length_width"], given["length_at"] or "centre"
+    )
     grid = np.zeros((len(names), lengths.sizes["length"]))
     np.add.at(grid, (haul_of_row[:, None], classes), found.counts)
-    coordinates, mixed = haul_coordinates(table, haul_of_row, used, described, chosen)
-    mixed += warn_of_flags(table, [column for column in table.columns if column not in known])
-    mixed += warn_of_mixed_rows(found, haul_of_row, [*used, *known, *naming, *mixed, *measures])
-    warn_of_raising(table, haul_of_row, count, [*used, *known, *naming, *mixed])
+    coordinates, mixed = haul_coordinates(table, haul_of_row, used, described, chosen, passed_over)
+    known += [*used, *naming, *mixed, *measures]
+    if not headings and given["count"] is None:
+        known += warn_of_missed_counts(table, haul_of_row, table.text(length), count, known)
+    krill = found.counts.sum(axis=1)
+    lengths_by_row = (found.counts * (found.first + found.last) / 2).sum(axis=1) / np.maximum(krill, 1e-300)
+    mean = Mean("mean length", lengths_by_row, krill, np.arange(len(table)), haul_of_row)
+    _warn_of_unused(table, mean, None if headings else count, given["count"], known)
+    counted = bool(headings) or bool((krill > 1).any() or (krill % 1).any())
+    warn_of_repeats(table, mean, list(names), "haul", counted)
     columns = served(haul=naming, length=length, count=count, species=species_column, **described)
     return xr.Dataset(
         {"count": (("haul", "length"), grid, {"units": "1", "long_name": "number of krill"})},
@@ -168,9 +194,25 @@ def read_hauls(
             **provenance.stamp(),
             **table.provenance(),
             **columns,
+            **({"source_format": read.producer} if read.producer else {}),
             **({"species": species} if species else {}),
         },
     )
+
+
+def _warn_of_unused(
+    table: Table, mean: Mean, count: str | None, chosen: str | bool | None, known: list[str]
+) -> None:
+    """Apply the rule for unused columns. A user who has chosen the count is not asked about it again."""
+    rivals, idle = other_counts(table, count, mean.groups, known)
+    known = [*known, *rivals, *idle, *describes_animals(table), *table.worded("size|distance|duration")]
+    numeric = [column for column in table.columns if table.has_numbers(column)]
+    if chosen is False:
+        known += varying(table, numeric, mean.groups)
+    elif count in table.worded("raised|scaled|expanded"):
+        known += numeric
+    cure = "name other counts with count=, or give each haul's whole catch to hauls.krill.scale_to_catch."
+    warn_of_unused(table, known, mean, cure, rivals if chosen is None else [])
 
 
 def _side_of_a_pivot(table: Table, naming: list[str]) -> str:

@@ -133,12 +133,8 @@ def _units_of_headings(table: Table, labels: list[Label], units: str | None, use
         return "mm"
     # A column with the middle length stands in for the headings.
     middle = labels[len(labels) // 2]
-    table = replace(
-        table,
-        columns=[*table.columns, _LENGTHS],
-        cells=np.column_stack([table.cells, np.full(len(table), middle.last, dtype=object)]),
-        units_row={_LENGTHS: middle.units} if middle.units else {},
-    )
+    units_row = {_LENGTHS: middle.units} if middle.units else {}
+    table = replace(table.with_column(_LENGTHS, middle.last), units_row=units_row)
     table = with_stated_units(table, [length_in(table, _LENGTHS, units), any_counts()], used)
     return table.units(_LENGTHS) or "mm"
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import InputError, listed, suggest, warn
 from krillgrid.survey.read.unused import REMARKS
 from krillgrid.tables.headers import key
 from krillgrid.tables.table import Table
@@ -41,6 +41,8 @@ _KNOWN_TAXA = re.compile(
     re.IGNORECASE,
 )
 
+_STAGES = re.compile(r"(sub)?adults?|juv(eniles?)?|(fe)?males?|larvae?|furcilia|calyptopis|gravid")
+_NEGATIONS = {"non", "not", "other", "except", "excluding"}
 _SPELLINGS = ("meter", "meters", "metre", "metres")
 MILLIMETRES = {
     "mm": 1.0,
@@ -106,7 +108,23 @@ def species_column(table: Table, chosen: str | None) -> str | None:
 def named_hauls(table: Table, haul: str) -> Table:
     """Return the table without its totals, notes and other rows that belong to no haul."""
     table = table.leave_out(table.totals(haul), "a total in place of a haul")
-    return table.leave_out(table.blank(haul), "no haul")
+    table = table.leave_out(table.blank(haul), "no haul")
+    warn_of_rounded_names(table, haul)
+    return table
+
+
+def warn_of_rounded_names(table: Table, column: str) -> None:
+    """Warn of long numbers that a spreadsheet has rounded, so that different names may have become one."""
+    names = list(dict.fromkeys(table.text(column)))
+    rounded = [name for name in names if re.fullmatch(r"\d[.,]\d+E\+\d\d|\dE\+\d\d", name, re.IGNORECASE)]
+    # Where they are stored as numbers, 6 digits survive in a CSV file and 15 in a workbook.
+    if all(re.fullmatch(r"\d{6}0{6,}|\d{15}0+", name) for name in names):
+        rounded = [f"{int(name):.5E}" for name in names]
+    if rounded:
+        warn(
+            f"{table.name}: names in {column!r} such as {rounded[0]} were rounded by a spreadsheet, so "
+            "several may have become one. Export that column again as text."
+        )
 
 
 def haul_names(table: Table, columns: list[str]) -> NDArray[np.object_]:
@@ -128,28 +146,42 @@ def one_species(table: Table, species: str | None, column: str | None) -> tuple[
         return table, species
     present = sorted(set(table.labels(column)[~table.blank(column)]))
     if species is None:
-        species = max(present, key=len)
-        if not all(_is_species(name, species) for name in present):
+        species = next((one for one in present if all(_holds_species(name, one) for name in present)), None)
+        if species is None:
             raise InputError(
-                f"{table.name} holds {len(present)} species: {', '.join(present)}. Choose one with species=."
+                f"{table.name} holds {len(present)} species in {column!r}: {listed(present, 20, '{}')}. "
+                "Choose one with species=."
             )
-    wanted = [name for name in present if _is_species(name, str(species))]
-    if not wanted or not all(_is_species(name, max(wanted, key=len)) for name in wanted):
+    wanted = [name for name in present if _holds_species(name, str(species))]
+    spellings = [name for name in wanted if _is_species(_words(name), _words(species))] or [str(species)]
+    fullest = max(spellings, key=len)
+    if not wanted or not all(_is_species(_words(name), _words(fullest)) for name in spellings):
         raise InputError(f"{table.name} has no one species {species!r}. {suggest(species, present)}")
     table = table.leave_out(table.blank(column), "no species")
-    return table.select(np.isin(table.labels(column), wanted)), max(wanted, key=len)
+    return table.select(np.isin(table.labels(column), wanted)), fullest
 
 
-def _is_species(name: str, other: str) -> bool:
-    """Whether two names agree, if need be with one genus cut to its initial."""
-    first, second = sorted((re.findall(r"[^\W_]+", text.casefold()) for text in (name, other)), key=_letters)
-    if len(first) > 1 and first[1:] == second[1:] and first[0] == second[0][0]:
+def _words(name: object) -> list[str]:
+    return re.findall(r"[^\W_]+", str(name).casefold())
+
+
+def _is_species(name: list[str], other: list[str]) -> bool:
+    """Tell whether the words of two names agree, if need be with one genus cut to its initial."""
+    if len(name) > 1 and name[1:] == other[1:] and (name[0] == other[0][0] or other[0] == name[0][0]):
         return True
     return key(name) == key(other)
 
 
-def _letters(words: list[str]) -> int:
-    return sum(map(len, words))
+def _holds_species(name: str, species: str) -> bool:
+    """Tell whether a name is that of a species, perhaps with an author, a stage or other names beside it."""
+    words, wanted = _words(name), _words(species)
+    if any(_is_species(part, wanted) for part in [words, *map(_words, name.split("/"))]):
+        return True
+    if len(wanted) < 2:
+        # One word is weak evidence: "ice krill" is not "krill", but "krill juvenile" is.
+        return [word for word in words if not _STAGES.fullmatch(word)] == wanted
+    runs = (words[start : start + len(wanted)] for start in range(len(words)))
+    return not _NEGATIONS & set(words) and any(_is_species(run, wanted) for run in runs)
 
 
 def measured(table: Table, column: str, what: str) -> tuple[Table, Floats]:

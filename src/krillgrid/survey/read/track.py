@@ -7,9 +7,11 @@ import pandas as pd
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.errors import warn
-from krillgrid.survey.read.backscatter import NAUTICAL_MILE, is_no_data
+from krillgrid.survey.read.backscatter import NAUTICAL_MILE
+from krillgrid.survey.read.formats.echoview import is_no_data
 from krillgrid.tables.table import Table
 
+DISTANCE_ATTRS = {"units": "nautical_mile", "long_name": "distance covered"}
 _VAGUE = ["distance", "dist"]
 DISTANCE = [*_VAGUE, "length", "transect length", "interval length"]
 _DISTANCE_FALLBACK = ["segment length", "track length", "interval distance", "edsu length", "esdu length"]
@@ -17,7 +19,6 @@ LOG = [
     *["log", "vessel log", "ship log", "ships log", "log distance", "log start", "vl start", "vl mid"],
     *["distance gps", "distance vl", "cumulative distance", "cum dist", "along track distance"],
 ]
-_NOT_TRACK = r"nasc|sa|area|krill|mean|pulse|to|from|shore|coast|ice|log|dist [sme]|m 2|km 2"
 _ENDS = {
     ("dist s", "dist e"): "m",
     **dict.fromkeys([("vl start", "vl end"), ("log start", "log end"), ("log start", "log stop")], "nmi"),
@@ -49,7 +50,7 @@ def distances(
         return _lengths(table, column, tracks, places), [column]
 
     found = table.matching(DISTANCE) or table.matching(_DISTANCE_FALLBACK)
-    logs = [column for column in found if _is_position(table, column, tracks, places)]
+    logs = [column for column in found if _is_running(table.numbers(column), tracks, places)]
     found = [column for column in found if column not in logs]
     if len(found) > 1:
         table.require("distance", found)
@@ -61,13 +62,10 @@ def distances(
         if len(ends) == 2 and (spans := _spans(table, ends, units, tracks, places, regions)) is not None:
             return spans, ends
     for column in logs:
-        if column != "Dist_M":
-            warn(
-                f"{table.name}: {column!r} runs on like a ship's log, so it is a position, and the intervals "
-                "weigh alike. Confirm with distance=False, or name the column of their lengths with "
-                "distance=."
-            )
-    _doubt_other_lengths(table, logs, tracks, places)
+        warn(
+            f"{table.name}: {column!r} runs on like a ship's log, so it is a position, and the intervals "
+            "weigh alike. Confirm with distance=False, or name the column of their lengths with distance=."
+        )
     return None, []
 
 
@@ -80,32 +78,6 @@ def _doubt_short_runs(table: Table, column: str, tracks: Indices, places: Indice
             f"{table.name}: {column!r} weighs the rows, but rises along each transect as a ship's log would. "
             f"Confirm with distance={column!r}, or give distance=False."
         )
-
-
-def _doubt_other_lengths(table: Table, logs: list[str], tracks: Indices, places: Indices) -> None:
-    """Rows weigh alike, although a column under another heading may say how long each is."""
-    skipped = {
-        *logs,
-        *table.matching([*LOG, *(name for ends in _ENDS for name in ends)]),
-        *table.worded(_NOT_TRACK),
-    }
-    for column in table.worded(r"length|len|distance|dist|nmi?|km|miles|duration|weights?"):
-        numbers = None if column in skipped else table.numbers_if_any(column)
-        uneven = numbers is not None and 0 < np.nanmin(numbers) < 0.9 * np.nanmax(numbers)
-        if uneven and not _is_running(table.numbers(column), tracks, places):
-            warn(
-                f"{table.name}: the rows weigh alike. If {column!r} is the track that each covers, give "
-                f"distance={column!r}. Else give distance=False."
-            )
-
-
-def _is_position(table: Table, column: str, tracks: Indices, places: Indices) -> bool:
-    # Echoview's Dist_M is the distance run at the middle of the interval, and not a length in metres.
-    if column == "Dist_M" and table.worded(
-        r"(?:dist|lat|lon|time|date|ping) [sme]$|layer|interval|process id"
-    ):
-        return True
-    return _is_running(table.numbers(column), tracks, places)
 
 
 def _lengths(table: Table, column: str, tracks: Indices, places: Indices) -> Floats:

@@ -1,0 +1,76 @@
+"""Define what an adapter returns, and the steps that several adapters share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from krillgrid.arrays import Floats
+from krillgrid.errors import warn
+from krillgrid.survey.read.net_samples import MILLIMETRES, one_species
+from krillgrid.tables.table import Table
+
+Given = Mapping[str, Any]
+
+# FAO's codes for Antarctic krill, the genus Euphausia and unspecified krill.
+_KRILL_CODES = ("KRI", "KRX", "KRZ")
+_APHIA_ID, _KRILL_NAME = "236217", "Euphausia superba"
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """This holds a table, the reader's keywords for it, and the columns that need no second look."""
+
+    table: Table
+    keywords: dict[str, Any]
+    understood: Sequence[str] = ()
+    producer: str = ""
+
+
+def adapted(
+    table: Table, given: Given, adapters: Iterable[Callable[[Table, Given], Adapted | None]]
+) -> Adapted:
+    """Apply the first adapter that knows a table. The user's keywords overrule those of the adapter."""
+    found = next(filter(None, (adapter(table, given) for adapter in adapters)), Adapted(table, {}))
+    keywords = dict(given) | {
+        name: value for name, value in found.keywords.items() if given.get(name) is None
+    }
+    return replace(found, keywords=keywords)
+
+
+def krill_categories(table: Table, column: str | None) -> list[str] | None:
+    """Return the acoustic categories in a column that are codes of krill, or None if there is none."""
+    return [name for name in set(table.labels(column)) if name in _KRILL_CODES] or None if column else None
+
+
+def of_species(table: Table, column: str | None, given: Given) -> tuple[Table, dict[str, Any]]:
+    """Return the rows of the chosen species, and the keywords that say so. Krill's AphiaID gets its name."""
+    if column is None or given["species_column"] or table.blank(column).all():
+        return table, {}
+    names = [
+        f"{name}/{_KRILL_NAME}" if _APHIA_ID in name.split("/") and _KRILL_NAME not in name else name
+        for name in table.text(column)
+    ]
+    table, species = one_species(table.with_column(column, names), given["species"], column)
+    return table, {"species_column": column, "species": species}
+
+
+def in_classes(
+    table: Table, length: str, lower: Floats, widths: Floats, units: str
+) -> tuple[Table, dict[str, Any]]:
+    """Return a table whose lengths are the lower edges of classes of one width, and keywords that say so.
+
+    `lower` and `widths` are in mm. The column is written in `units`.
+    """
+    width = round(float(np.nanmax(widths)), 6)
+    if np.nanmin(widths) < 0.999 * width:
+        warn(
+            f"{table.name}: lengths were measured in classes of {np.nanmin(widths):g} to {width:g} mm, and "
+            "all are put into the widest. To keep finer classes, choose their rows with where=."
+        )
+    steps = (lower[np.isfinite(lower)] - np.nanmin(lower)) / width
+    if not np.allclose(steps, steps.round(), atol=1e-4):
+        lower = np.floor(lower / width + 1e-6) * width
+    keywords = {"length_units": units, "length_width": width, "length_at": "lower"}
+    return table.with_column(length, lower / MILLIMETRES.get(units, 1)), keywords
