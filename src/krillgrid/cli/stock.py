@@ -6,6 +6,7 @@ from textwrap import fill
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from krillgrid import stock
@@ -99,16 +100,23 @@ def run(args: argparse.Namespace) -> None:
         refuse_existing([args.output / name for name in _FILES], args.overwrite)
     if "gammas" in given:
         given["gammas"] = [gamma for word in given["gammas"] for gamma in _gammas(word)]
+    tables: dict[str, pd.DataFrame] = {}
     with _AS_OPTIONS.applied(), settings.AS_OPTIONS.applied():
         biomass = None if args.biomass is None else _biomass(args.biomass)
         runs = _projected(given)
         decision = stock.decide(runs)
         if biomass is not None:
             limit = stock.catch_limit(decision, biomass, interpolated=args.interpolated)
-            decision = decision.assign(limit[[name for name in limit if name not in decision]].data_vars)
+            if shared := [name for name in limit if "subarea_catch_limit" in str(name)]:
+                tables["subareas.csv"] = limit[shared].to_dataframe().reset_index()
+            decision = decision.assign(
+                {name: limit[name] for name in limit if name not in [*decision, *shared]}
+            )
     print(_summary(runs, decision))
+    if "subareas.csv" in tables:
+        print(f"\nThe limit by sub-area, in t:\n{tables['subareas.csv'].round().to_string(index=False)}")
     if args.output:
-        _write(runs, decision, args.output, args.overwrite)
+        _write(runs, decision, tables, args)
 
 
 def _gammas(word: str) -> list[float]:
@@ -229,10 +237,14 @@ def _many_cases(decision: xr.Dataset) -> str:
     return "\n".join(line.rstrip() for line in table.splitlines()) + more
 
 
-def _write(runs: xr.Dataset, decision: xr.Dataset, folder: Path, overwrite: bool) -> None:
+def _write(
+    runs: xr.Dataset, decision: xr.Dataset, tables: dict[str, pd.DataFrame], args: argparse.Namespace
+) -> None:
     """Write the runs, the tables and, for a few cases, the figures."""
     from matplotlib.figure import Figure
 
+    folder, overwrite = args.output, args.overwrite
+    refuse_existing([folder / name for name in tables], overwrite)
     result, answer, curves, *pictures = (folder / name for name in _FILES)
     folder.mkdir(parents=True, exist_ok=True)
     save(runs, result, overwrite=overwrite)
@@ -240,7 +252,9 @@ def _write(runs: xr.Dataset, decision: xr.Dataset, folder: Path, overwrite: bool
     by_gamma = runs[["depletion", "depletion_error", "escapement", "escapement_error"]]
     for table, path in ((decision.expand_dims(setup=[runs.attrs["setup"]]), answer), (by_gamma, curves)):
         write_csv(table.to_dataframe().reset_index().assign(note=note), path)
-    written = list(_FILES[:3])
+    for name, further in tables.items():
+        write_csv(further, folder / name)
+    written = [*_FILES[:3], *tables]
     if decision["gamma"].size <= _MOST_CASES:
         drawings: list[Any] = [figures.decision_rules, figures.spawning_biomass]
         for draw, path in zip(drawings, pictures, strict=True):

@@ -21,7 +21,8 @@ from krillgrid.errors import InputError, warn
 from krillgrid.storage import save
 from krillgrid.survey.biomass import biomass_by_length
 from krillgrid.survey.read.backscatter import NASC
-from krillgrid.survey.read.exports import tables_in
+from krillgrid.survey.read.exports import table_of, tables_in
+from krillgrid.survey.read.formats import ices
 from krillgrid.survey.read.hauls import read_hauls
 from krillgrid.survey.read.nasc import read_nasc
 from krillgrid.survey.read.net_samples import LENGTH, MASS, species_column
@@ -37,6 +38,7 @@ krillgrid survey hauls.csv --nasc 17.8 --area 775732
 krillgrid survey nets.xlsx --species "Euphausia superba" --count NO --nasc 17.8 --area 775732 --bins 5
 krillgrid survey hauls.csv --nasc intervals.csv --area north=52000 south=31000 --specimens masses.csv
 krillgrid survey hauls.csv --nasc north="N*.csv" south="S*.csv" --area areas.csv --conversion stratum
+krillgrid survey hauls.csv --nasc intervals.csv --outline box.geojson --subareas ssmu.geojson --limits log
 """
 
 
@@ -64,10 +66,11 @@ def run(args: argparse.Namespace) -> None:
     _check_outputs(args, exports, outputs)
     with AS_OPTIONS.applied():
         result = _estimate(args, nasc, exports)
-    strata_table = kind == ".csv" and output.has_strata(result)
-    if strata_table:
-        outputs.insert(1, args.output.with_stem(f"{args.output.stem}_strata"))
-        _check_outputs(args, exports, outputs)
+    further = output.further_tables(result) if kind == ".csv" else {}
+    tables = {args.output.with_stem(f"{args.output.stem}_{name}"): table for name, table in further.items()}
+    figures = {figure.with_stem(figure.stem + end): draw for end, draw in output.figures_of(result).items()}
+    outputs = [args.output, *tables, *figures]
+    _check_outputs(args, exports, outputs)
     print(output.report(result))
     for path in outputs:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,10 +78,11 @@ def run(args: argparse.Namespace) -> None:
         output.write_table(result, args.output)
     else:
         save(result, args.output, overwrite=args.overwrite)
-    if strata_table:
-        write_csv(output.strata_table(result), outputs[1])
-    output.write_figure(result, figure)
-    print(f"Wrote {', '.join(map(str, outputs[:-1]))} and {figure}")
+    for path, table in tables.items():
+        write_csv(table, path)
+    for path, draw in figures.items():
+        output.write_figure(result, path, draw)
+    print(f"Wrote {', '.join(map(str, outputs[:-1]))} and {outputs[-1]}")
 
 
 def _number(text: str) -> float | None:
@@ -114,15 +118,8 @@ def _nasc(words: list[str]) -> Nasc:
 
 def _check_outputs(args: argparse.Namespace, exports: list[Any], outputs: list[Path]) -> None:
     """Refuse to write over an input, or over earlier output without --overwrite."""
-    given = [
-        args.hauls,
-        *exports,
-        args.specimens,
-        args.target_strength,
-        args.caught,
-        args.volume,
-        *(args.area or []),
-    ]
+    given = [args.hauls, *exports, args.specimens, args.target_strength, args.caught, args.volume]
+    given += args.area or []
     inputs = [Path(name) for name in given if name and Path(name).exists()]
     for path in outputs:
         if path.exists() and any(path.samefile(source) for source in inputs):
@@ -141,8 +138,10 @@ def _selections(
         (args.specimens, None),
         (next(iter(exports), None), None),
     ):
-        expect = [*wanted, *LENGTH, *MASS, *NASC]
-        table = read_table(source, expect=expect, sheet=sheet, **text) if source and wanted else None
+        expect = [*wanted, *LENGTH, *MASS, *NASC, *ices.HEADINGS]
+        table = None
+        if source and wanted:
+            table, _ = table_of(source, args.nasc_column, expect=expect, sheet=sheet, **text)
         found.append({name: values for name, values in wanted.items() if table and table.matching([name])})
     if unknown := [name for name in wanted if not any(name in selection for selection in found)]:
         raise InputError(f"No table has a column {unknown[0]!r} for --where. Check its spelling.")
@@ -182,6 +181,8 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
         length_mass=_specimens(args, text, of_specimens) if args.specimens else args.length_mass,
         bins=args.bins[0] if args.bins and len(args.bins) == 1 else args.bins,
         conversion=conversion,
+        **{name: _regions(getattr(args, name), f"--{name}") for name in ("outline", "subareas")},
+        label=args.region_label,
         **{name: getattr(args, name) for name in ESTIMATE_OPTIONS},
     )
 
@@ -206,6 +207,17 @@ def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, 
         **shared,
         **text,
     )
+
+
+def _regions(words: list[str] | None, flag: str) -> Any:
+    """Parse a polygon file's path, the names of regions, or boxes as NAME=WEST,EAST,SOUTH,NORTH."""
+    if not words or all("=" not in word or Path(word).exists() for word in words):
+        return words[0] if words and len(words) == 1 else words
+    boxes = _pairs(words, flag, form := "NAME=WEST,EAST,SOUTH,NORTH")
+    try:
+        return {name: tuple(map(float, box.split(","))) for name, (box,) in boxes.items()}
+    except ValueError:
+        raise InputError(f"{flag} has {' '.join(words)}. Write each once as {form}, in degrees.") from None
 
 
 def _area(words: list[str] | None) -> float | dict[str, float] | Path | None:

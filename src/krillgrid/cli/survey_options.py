@@ -2,9 +2,11 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from krillgrid.cli.messages import Rewording
 from krillgrid.models.mass import MASS_LAWS
+from krillgrid.survey.biomass import LIMITS
 from krillgrid.survey.outliers import CHOICES
 from krillgrid.survey.read.length_classes import PLACES
 from krillgrid.survey.samples import METHODS
@@ -21,8 +23,18 @@ HAUL_OPTIONS = (
     "length_width",
     "length_at",
     "length_prefix",
+    "ignore",
 )
-NASC_OPTIONS = ("transect", "stratum", "distance", "interval", "layer", "region_class", "nasc_units")
+NASC_OPTIONS = (
+    "transect",
+    "stratum",
+    "distance",
+    "interval",
+    "layer",
+    "region_class",
+    "nasc_units",
+    "ignore",
+)
 ESTIMATE_OPTIONS = (
     "target_strength",
     "frequency",
@@ -33,21 +45,26 @@ ESTIMATE_OPTIONS = (
     "outliers",
     "target_strength_error",
     "calibration_error",
+    "limits",
 )
 TEXT_OPTIONS = ("encoding", "decimal")
-_SPELLED_OTHERWISE = {
+_SPELLED_OTHERWISE: dict[str, Any] = {
     r"hauls\.sel\(length=slice\(([\d.]+), ([\d.]+)\)\)": r"--length-range \1 \2",
     r"\b(count|distance|stratum)=False": r"--\1 none",
     r"read_hauls\(stratum=\.\.\.\)": "--haul-stratum",
     r"\bwhere=\{'([^']*)': \.\.\.\}": r"--where '\1=VALUE'",
     r"\bconversion=\{'([^']*)': '([^']*)'\}": r"--conversion '\1=\2'",
     r", or leave them out with hauls\.drop_sel\(haul=\[\.\.\.\]\)": "",
+    r"\bignore=\[(.*?)\]": lambda names: "--ignore " + names[1].replace("', '", "' --ignore '"),
+    r", in read_nasc": "",
+    r"\blabel=": "--region-label",
+    r"hauls\.krill\.scale_to_catch": "--caught",
     r"\bnasc='": "--nasc-column '",
     r"\bnasc=": "--nasc-column",
     r"\barea=\{.*\}": "--area NAME=KM2 NAME=KM2",
     r"\bhaul=\[('[^']*'), \.\.\.\]": r"--haul \1 --haul ...",
 }
-_OTHER_OPTIONS = "mass mass_units area bins caught volume where"
+_OTHER_OPTIONS = "mass mass_units area bins caught volume where outline subareas"
 AS_OPTIONS = Rewording(
     [*HAUL_OPTIONS, *ESTIMATE_OPTIONS, *NASC_OPTIONS, *TEXT_OPTIONS, *_OTHER_OPTIONS.split()],
     _SPELLED_OTHERWISE,
@@ -113,6 +130,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, default=METHODS[0], help="bootstrap (default: %(default)s)")
     add("--confidence", type=float, default=0.95, help="default: %(default)s")
     add("--seed", type=int, default=0, help="default: %(default)s")
+    add("--limits", choices=LIMITS, default=LIMITS[0], help="of the mean NASC (default: %(default)s)")
+
+    add = parser.add_argument_group("map, from a polygon file or NAME=WEST,EAST,SOUTH,NORTH").add_argument
+    add("--outline", nargs="+", metavar="REGION", help="the surveyed water, with a region for each stratum")
+    add("--subareas", nargs="+", metavar="REGION", help="the regions among which to share the biomass")
+    add("--region-label", metavar="COLUMN", help="the column that names the polygons")
 
     add = parser.add_argument_group("tables, where the usual headings and forms do not apply").add_argument
     add("--species", help="the species to keep")
@@ -128,6 +151,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep only these rows, in each table with that column",
     )
     add("--region-class", action="append", metavar="CLASS", help="the echoes that are krill; may be repeated")
+    add("--ignore", action="append", metavar="COLUMN", help="a column that does not matter; may be repeated")
     add("--length-width", type=float, metavar="MM", help="of the classes in which krill were measured")
     add("--length-at", choices=PLACES, default=PLACES[0], help="where in its class a length lies")
     add("--length-prefix", action="append", metavar="WORDS", help="before the lengths in the headings")

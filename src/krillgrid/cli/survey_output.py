@@ -1,5 +1,6 @@
 """Print and write the results of ``krillgrid survey``."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,7 @@ _PRINTED = {
     "cv_transect": ("CV transects", ".1%"),
     "cv": ("CV all", ".1%"),
 }
+_PRINTED_SHARES = {"share": ("Share", ".1%"), "share_lower": ("from", ".1%"), "share_upper": ("to", ".1%")}
 
 
 def has_strata(result: xr.Dataset) -> bool:
@@ -52,14 +54,28 @@ def strata_table(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _printed_strata(result: xr.Dataset) -> str:
-    table = strata_table(result)
-    rows = [["Stratum", *(title for title, _ in _PRINTED.values())]]
-    for _, row in table.iterrows():
-        cells = (
-            "-" if pd.isna(row[name]) else format(row[name], form) for name, (_, form) in _PRINTED.items()
+def further_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Return the tables by stratum and by sub-area, as far as the result has them."""
+    tables = {"strata": strata_table(result)} if has_strata(result) else {}
+    if "subarea" in result.dims:
+        units = _STRATUM_UNITS | dict.fromkeys(["share", "share_lower", "share_upper"], "")
+        columns = {name + units[name]: result.get(f"subarea_{name}") for name in units}
+        tables["subareas"] = pd.DataFrame(
+            {"subarea": result["subarea"]}
+            | {name: column for name, column in columns.items() if column is not None}
         )
-        rows.append([str(row["stratum"]), *cells])
+    return tables
+
+
+def _printed(table: pd.DataFrame) -> str:
+    """Lay out a table whose first column names its rows."""
+    shown = {name: how for name, how in _PRINTED.items() if name in table}
+    if "share" in table:
+        shown |= _PRINTED_SHARES
+    rows = [[table.columns[0].capitalize(), *(title for title, _ in shown.values())]]
+    for _, row in table.iterrows():
+        cells = ("-" if pd.isna(row[name]) else format(row[name], form) for name, (_, form) in shown.items())
+        rows.append([str(row.iloc[0]), *cells])
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
 
@@ -124,9 +140,9 @@ def report(result: xr.Dataset) -> str:
     }
     lines["CV"] = ", ".join(f"{cv:.1%} {words}" for words, cv in known.items())
     text = "\n".join(f"{title:<19}{text}".rstrip() for title, text in lines.items() if text)
-    if not has_strata(result):
-        return text
-    return f"{text}\n\nConversion factor: {attrs['conversion']}\n{_printed_strata(result)}\n"
+    if has_strata(result):
+        text += f"\n\nConversion factor: {attrs['conversion']}"
+    return "".join([text, *(f"\n\n{_printed(table)}" for table in further_tables(result).values())])
 
 
 def write_table(result: xr.Dataset, path: Path) -> None:
@@ -137,9 +153,19 @@ def write_table(result: xr.Dataset, path: Path) -> None:
     write_csv(pd.DataFrame({heading: result[name].values for name, heading in columns.items()}), path)
 
 
-def write_figure(result: xr.Dataset, path: Path) -> None:
+def figures_of(result: xr.Dataset) -> dict[str, Callable[..., object]]:
+    """Return the functions that draw the result, by the ending of each figure's name."""
+    drawings: dict[str, Callable[..., object]] = {"": figures.biomass_by_length}
+    if "density_map" in result:
+        drawings["_map"] = figures.density
+        if result["variogram"].notnull().any():
+            drawings["_variogram"] = figures.variogram
+    return drawings
+
+
+def write_figure(result: xr.Dataset, path: Path, draw: Callable[..., object]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4.5), layout="constrained")
-    figures.biomass_by_length(result, ax=figure.add_subplot())
+    draw(result, ax=figure.add_subplot())
     figure.savefig(path, dpi=150)

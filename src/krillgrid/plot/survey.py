@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.errors import InputError, suggest
-from krillgrid.plot.style import COLOURS, label, new_axes
+from krillgrid.plot.style import COLOURS, label, new_axes, plain_text
 from krillgrid.survey.length_mass import LengthMassFit, fit_length_mass
 
 if TYPE_CHECKING:
@@ -104,3 +104,91 @@ def biomass_by_length(result: xr.Dataset, variable: str | None = None, *, ax: "A
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.legend(frameon=False, loc="upper left")
     return ax
+
+
+def density(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a survey's map of density, with its transects and any sub-areas.
+
+    Call it on the result of `ds.krill.biomass_by_length` with an ``outline``. Circles grow with the NASC
+    that was measured. Between the transects the map is little better than the survey's mean.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    from matplotlib.colors import PowerNorm
+
+    _require_map(result)
+    ax, field = new_axes(ax), result["density_map"]
+    lon, lat, nasc = result["lon"].values, result["lat"].values, result["track_nasc"].values
+    # A few swarms would leave the rest of a linear scale in one colour.
+    norm = PowerNorm(0.5, 0, float(field.max()) or 1)
+    mesh = ax.pcolormesh(lon, lat, field, shading="nearest", cmap="YlGnBu", norm=norm, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=label(field), shrink=0.7)
+    for _, track in result[["track_lon", "track_lat", "track_transect"]].groupby("track_transect"):
+        ax.plot(track["track_lon"], track["track_lat"], color="black", linewidth=0.5)
+    sizes = 150 * nasc / (nasc.max() or 1)
+    ax.scatter(result["track_lon"], result["track_lat"], sizes, "none", edgecolors=COLOURS[1], linewidths=0.7)
+    if "subarea_map" in result and "subarea" in result.dims:
+        for number, name in zip(result["subarea_number"].values, result["subarea"].values, strict=True):
+            if (inside := result["subarea_map"].values == number).any():
+                others = np.ma.masked_where(field.isnull(), inside)
+                ax.contour(lon, lat, others, [0.5], colors="0.35", linewidths=0.8, linestyles="--")
+                box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+                ax.text(
+                    lon[inside].mean(),
+                    lat[inside].mean(),
+                    plain_text(name),
+                    ha="center",
+                    size="small",
+                    bbox=box,
+                )
+    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=1 / np.cos(np.radians(lat.mean())))
+    ax.set_title(f"Circles show NASC on the transects, up to {nasc.max():,.0f} m² nmi⁻²", fontsize="small")
+    return ax
+
+
+def variogram(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the variogram of each stratum's normal scores, with the model that was fitted to it.
+
+    Call it on the result of `ds.krill.biomass_by_length` with an ``outline``. Points grow with their pairs.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    _require_map(result)
+    if result["variogram"].isnull().all():
+        raise InputError("No stratum has a variogram, as the estimate warned. Draw the map with density().")
+    ax = new_axes(ax)
+    for number in np.flatnonzero(result["variogram_range"].notnull()):
+        one, colour = result.isel(stratum=number), COLOURS[number % len(COLOURS)]
+        nugget, sill, reach = (one[f"variogram_{name}"].item() for name in ("nugget", "sill", "range"))
+        h, pairs = np.linspace(0, one["variogram_distance"].max().item(), 200), one["variogram_pairs"]
+        text = f"{plain_text(one['stratum'].item())}: nugget {nugget:.2f}, range {reach:.3g} km"
+        ax.plot(h, nugget - sill * np.expm1(-h / reach), color=colour, label=text)
+        ax.scatter(
+            one["variogram_distance"], one["variogram"], 40 * pairs / pairs.max(), colour, linewidths=0
+        )
+    ax.set(xlabel="Distance (km)", ylabel="Semivariance of normal scores", xlim=(0, None), ylim=(0, None))
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def _require_map(result: xr.Dataset) -> None:
+    if not isinstance(result, xr.Dataset) or "density_map" not in result:
+        raise InputError(
+            "This needs the whole result of biomass_by_length with outline=, which holds the map."
+        )

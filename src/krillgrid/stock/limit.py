@@ -34,6 +34,8 @@ def catch_limit(
         Monte Carlo ``catch_limit_error``, ``status`` and ``rule``, and is NaN where no γ was found. From a
         survey it has ``catch_limit_lower`` and ``catch_limit_upper``, at the ends of the survey's interval.
         They are no range to choose from: γ already allows for the survey's error.
+        A survey with sub-areas adds ``subarea_catch_limit``, which shares the limit as the biomass is
+        shared. Its ``_lower`` and ``_upper`` are at the ends of the share's interval.
 
     Examples
     --------
@@ -49,6 +51,9 @@ def catch_limit(
     for end in ("lower", "upper"):
         if f"total_biomass_{end}" in survey:
             limits[f"catch_limit_{end}"] = rate["gamma"] * survey[f"total_biomass_{end}"]
+    for end in ("", "_lower", "_upper"):
+        if f"subarea_share{end}" in survey:
+            limits[f"subarea_catch_limit{end}"] = limits["catch_limit"] * survey[f"subarea_share{end}"]
     if "setup_parameters" in rate.attrs and isinstance(biomass, xr.Dataset) and "total_cv" in biomass:
         _compare_errors(float(biomass["total_cv"]), load_setup(rate).survey_log_sd)
     attrs = {**rate.attrs, **{f"survey_{name}": value for name, value in survey.attrs.items()}, **stamp()}
@@ -80,8 +85,8 @@ def _survey(biomass: xr.Dataset | float) -> xr.Dataset:
     if "total_biomass" not in biomass or biomass["total_biomass"].ndim:
         raise InputError("biomass needs one total_biomass. Give a result of biomass_by_length, or tonnes.")
     _require_tonnes(biomass["total_biomass"])
-    names = [f"total_biomass{end}" for end in ("", "_lower", "_upper") if f"total_biomass{end}" in biomass]
-    return biomass[names].reset_coords(drop=True).compute()
+    names = [stem + end for stem in ("total_biomass", "subarea_share") for end in ("", "_lower", "_upper")]
+    return biomass[[name for name in names if name in biomass]].reset_coords(drop=True).compute()
 
 
 def _plain(value: object) -> object:

@@ -49,6 +49,7 @@ _VARIABLES = {
     "recruit_sd": ("1", "standard deviation of the recruit proportion among surveys"),
     "surveys": ("1", "number of surveys"),
     "catch_limit": ("t", "yearly catch limit"),
+    "subarea_catch_limit": ("t", "sub-area's share of the yearly catch limit"),
     "total_biomass": ("t", "survey biomass"),
 }
 _SUFFIXES = {

@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.checks import checked_number
+from krillgrid.checks import checked_number, one_of
 from krillgrid.errors import InputError
 from krillgrid.lengths import Bins
 from krillgrid.survey.estimate import REFERENCE, Estimate, Keywords, estimate
 from krillgrid.survey.masses import LengthMass
 from krillgrid.survey.read.backscatter import NASC_UNITS
 from krillgrid.survey.report import Reporter, refuse_too_many
+from krillgrid.survey.spatial.regions import named_regions
+from krillgrid.survey.spatial.sharing import where_krill_are
 from krillgrid.survey.strata import Conversion, by_stratum, cv_variables, groups_for
 from krillgrid.survey.transects import Area, Backscatter, Nasc, backscatter_of
 from krillgrid.tables.reading import TableSource
+
+LIMITS = ("symmetric", "log")
 
 # An error this large is a factor of ten, and more likely a percentage.
 _LARGEST_ERROR = 10
@@ -40,6 +45,11 @@ def biomass_by_length(
     conversion: Conversion = "shared",
     target_strength_error: float = 0,
     calibration_error: float = 0,
+    limits: str = "symmetric",
+    outline: Any = None,
+    subareas: Any = None,
+    label: str | None = None,
+    progress: bool | None = None,
 ) -> xr.Dataset:
     """Estimate biomass by length in tonnes, with intervals (Smith et al. 2023).
 
@@ -52,7 +62,7 @@ def biomass_by_length(
         many such tables as `read_nasc` takes them, or the result of `read_nasc`.
     area
         In km²: one number, a mapping from stratum to area, or a table of both. By default the column
-        ``area`` of the ``nasc`` table.
+        ``area`` of the ``nasc`` table, or else the area of the ``outline``.
     length_mass
         A law's name (``"hewitt2004"``, ``"morris1988"``), a `MassLaw` or a fit, which stay fixed; or
         specimens, which are refitted in each resample.
@@ -71,6 +81,18 @@ def biomass_by_length(
     target_strength_error, calibration_error
         Standard errors in dB of the mean target strength and of the calibrated backscatter. Each is one
         lognormal error of the whole survey, which widens the limits of density and biomass.
+    limits
+        How the transects' error enters the limits of the total and of the strata: ``"symmetric"`` is
+        m ± t·SE, and ``"log"`` is m·exp(±t·CV), which covers the truth more often where krill swarm.
+    outline
+        The surveyed water, in any form that `regional_mean` takes for regions, with one region for each
+        stratum. It adds a map, for which the intervals of ``nasc`` need positions.
+    subareas
+        Regions among which the biomass within the outline is shared, such as management units.
+    label
+        The column that names the polygons in a file of outlines or of sub-areas.
+    progress
+        Whether to show the progress of the map. By default a bar appears after three seconds.
 
     Returns
     -------
@@ -81,6 +103,8 @@ def biomass_by_length(
         ``biomass_net_*`` and ``total_biomass_transect_*`` hold each source alone.
         ``total_cv`` is the coefficient of variation from all sources, and ``total_cv_transect`` is Jolly and
         Hampton's, which CCAMLR reports. The variables ``stratum_*`` give the same by ``stratum``.
+        An outline adds ``density_map`` (g m⁻²). Sub-areas add ``subarea_biomass``, ``subarea_share``,
+        ``subarea_density`` and ``subarea_biomass_by_length``, whose limits hold every source of error.
 
     Notes
     -----
@@ -97,6 +121,7 @@ def biomass_by_length(
         Var(NASC) = Σ_k w_k² · (z_k − NASC)² / (n · (n − 1))
 
     Strata weigh by their shares of the area, and their variances by the squares of those shares.
+    Conditional simulation shares each stratum's biomass among cells and sub-areas, and leaves it unchanged.
 
     References
     ----------
@@ -110,7 +135,15 @@ def biomass_by_length(
     """
     errors = {"target strength": target_strength_error, "calibration": calibration_error}
     decibels = math.hypot(*(_checked_error(name, error) for name, error in errors.items()))
-    acoustics = backscatter_of(nasc, area, checked_number("frequency", frequency, above=0))
+    if subareas is not None and outline is None:
+        raise InputError(
+            "subareas= needs outline=, which says what water the transects stand for. Give both."
+        )
+    outlines, parts = (
+        None if given is None else named_regions(given, label) for given in (outline, subareas)
+    )
+    acoustics = backscatter_of(nasc, area, checked_number("frequency", frequency, above=0), outlines)
+    acoustics = replace(acoustics, log=one_of("limits", limits, LIMITS) == "log")
     groups = groups_for(hauls, acoustics, conversion)
     options = Keywords(
         length_mass, target_strength, frequency, bins, bootstrap, method, confidence, seed, outliers
@@ -170,7 +203,11 @@ def biomass_by_length(
         result["nasc_error"] = xr.Variable((), acoustics.error, error_attrs)
         result.attrs["transect_degrees_of_freedom"] = spatial.degrees_of_freedom
         result.attrs["references"] = f"{REFERENCE}; Jolly & Hampton 1990"
+        result.attrs["limits"] = limits
         sources.append("transects")
+    if outlines:
+        mapped = where_krill_are(nets, acoustics, bias, report, parts, progress)
+        result = result.assign(mapped.data_vars).assign_attrs(mapped.attrs)
     for name, error in errors.items():
         if error:
             result.attrs[f"{name.replace(' ', '_')}_error_dB"] = float(error)
@@ -212,6 +249,6 @@ def _with_transects(nets: Estimate, acoustics: Backscatter) -> tuple[Floats, Bac
     spatial = acoustics.weighted(totals)
     nasc = np.tile(acoustics.strata["nasc"].to_numpy(), (1 + resamples, 1))
     if np.isfinite(spatial.error):
-        nasc[1:] = acoustics.draw_strata(random, resamples, spatial.degrees_of_freedom)
+        nasc[1:] = acoustics.draw_strata(random, resamples, totals)
     shares = acoustics.strata["area"].to_numpy() / acoustics.area
     return np.einsum("rs,rsl->rl", nasc * shares, nets.factors), spatial

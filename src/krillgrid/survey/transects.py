@@ -13,10 +13,12 @@ import xarray as xr
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_number
 from krillgrid.errors import InputError, suggest, warn
+from krillgrid.forcing.grid.shapes import Region
 from krillgrid.survey.read.areas import SQUARE_KILOMETRES, read_areas
 from krillgrid.survey.read.backscatter import FAINTEST_NASC
 from krillgrid.survey.read.exports import Tables
 from krillgrid.survey.read.nasc import read_nasc
+from krillgrid.survey.spatial.regions import outlines_of, square_kilometres
 from krillgrid.tables.headers import key
 from krillgrid.tables.reading import TableSource
 from krillgrid.tables.values import label, label_key
@@ -38,27 +40,35 @@ class Backscatter:
     degrees_of_freedom: float = np.nan
     strata: pd.DataFrame = field(default_factory=pd.DataFrame)
     attrs: dict[str, Any] = field(default_factory=dict)
+    log: bool = False  # whether errors multiply the mean, as m·exp(CV·t)
+    intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outlines: dict[str, Region] = field(default_factory=dict)
 
     def of_stratum(self, name: str) -> "Backscatter":
         row = self.strata.to_dict("index")[name]
-        return Backscatter(row["nasc"], row["area"], row["variance"] ** 0.5, row["transects"] - 1)
+        return Backscatter(
+            row["nasc"], row["area"], row["variance"] ** 0.5, row["transects"] - 1, log=self.log
+        )
 
     def weighted(self, factors: Floats) -> "Backscatter":
         """Return the area's mean of NASC times a factor for each stratum, which is its density."""
-        strata = self.strata
-        return _over_strata(
-            strata.assign(nasc=strata["nasc"] * factors, variance=strata["variance"] * factors**2)
+        strata = self.strata.assign(
+            nasc=self.strata["nasc"] * factors, variance=self.strata["variance"] * factors**2
         )
+        return replace(_over_strata(strata), log=self.log)
 
-    def draw_strata(self, random: np.random.Generator, size: int, degrees_of_freedom: float) -> Floats:
-        """Draw each stratum's mean from a multivariate t, so that their sum has these degrees of freedom."""
-        scale = np.sqrt(degrees_of_freedom / random.chisquare(degrees_of_freedom, (size, 1)))
+    def draw_strata(self, random: np.random.Generator, size: int, factors: Floats) -> Floats:
+        """Draw each stratum's mean from a multivariate t, so that their `weighted` sum has its own t."""
+        whole, means = self.weighted(factors), self.strata["nasc"].to_numpy()
+        scale = np.sqrt(whole.degrees_of_freedom / random.chisquare(whole.degrees_of_freedom, (size, 1)))
         errors = (
-            random.standard_normal((size, len(self.strata)))
-            * scale
-            * self.strata["variance"].to_numpy() ** 0.5
+            random.standard_normal((size, len(means))) * scale * self.strata["variance"].to_numpy() ** 0.5
         )
-        return np.asarray(np.maximum(self.strata["nasc"].to_numpy() + errors, 0))
+        if not (self.log and whole.mean):
+            return np.asarray(np.maximum(means + errors, 0))
+        # The strata keep their proportions, and are scaled so that the total is exactly m·exp(CV·t).
+        weights, drawn = factors * self.strata["area"].to_numpy() / self.area, _scaled(means, errors)
+        return np.asarray(drawn * (_scaled(whole.mean, errors @ weights) / (drawn @ weights))[:, None])
 
     def limits(self, confidence: float) -> Floats:
         """Return the lower and upper limit of the mean, from Student's t."""
@@ -72,10 +82,19 @@ class Backscatter:
         return self._shifted(random.standard_t(self.degrees_of_freedom, size))
 
     def _shifted(self, errors: Floats) -> Floats:
+        if self.log:
+            return _scaled(self.mean, self.error * errors)
         return np.maximum(self.mean + self.error * errors, 0)
 
 
-def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
+def _scaled(mean: Any, errors: Floats) -> Floats:
+    """Return m·exp(error/m). The exponent is bounded, since Student's t of two transects can overflow."""
+    return np.asarray(mean * np.exp(np.clip(errors / np.where(mean > 0, mean, 1), -100, 100)))
+
+
+def backscatter_of(
+    nasc: Nasc, area: Area, frequency: float, outlines: Mapping[str, Region] | None = None
+) -> Backscatter:
     """Return the mean NASC and its error, from anything that ``nasc=`` and ``area=`` take."""
     if isinstance(nasc, xr.DataArray) and nasc.ndim == 0:
         nasc = (
@@ -90,6 +109,10 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
     if isinstance(nasc, xr.Dataset):
         if nasc.attrs.get("frequency_kHz", frequency) != frequency:
             raise InputError(f"nasc is at {nasc.attrs['frequency_kHz']:g} kHz. Give that as frequency= too.")
+        rows = _intervals(nasc)
+        outlines = outlines_of(_strata_in(rows), outlines) if outlines else {}
+        if area is None and outlines and "area" not in rows:
+            area = {name: square_kilometres(outline) for name, outline in outlines.items()}
         if area is None and "why_no_area" in nasc.attrs and "area" not in nasc.variables:
             raise InputError(
                 f"The survey's area is missing. Give it in km² with area=. {nasc.attrs['why_no_area']}"
@@ -103,9 +126,13 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
             read.pop("nasc_column_area", None)
         if isinstance(area, str | os.PathLike | pd.DataFrame):
             area = read_areas(area, nasc.attrs.get("source_format", ""))
-        return replace(_jolly_hampton(_intervals(nasc), area), attrs=read)
+        return replace(_jolly_hampton(rows, area), attrs=read, intervals=rows, outlines=outlines)
     if not isinstance(nasc, numbers.Real):
         raise InputError(f"nasc is {nasc!r:.60}; give one mean in m² nmi⁻², or a table of transects.")
+    if outlines:
+        raise InputError(
+            "A map needs intervals with positions, and nasc is one mean. Give a table, or leave outline= out."
+        )
     if nasc < 0:
         raise InputError(f"nasc is {nasc}, but a negative NASC is impossible. Give m² nmi⁻², not dB.")
     if 0 < float(nasc) < FAINTEST_NASC:
@@ -150,7 +177,8 @@ def _intervals(nasc: xr.Dataset) -> pd.DataFrame:
     """Return the checked intervals as a table. Without distances, they weigh alike."""
     if "nasc" not in nasc or nasc["nasc"].ndim != 1 or not nasc["nasc"].size:
         raise InputError("A Dataset given as nasc needs the variable nasc(interval), as from read_nasc.")
-    names = [name for name in ("nasc", "stratum", "transect", "distance", "area") if name in nasc.variables]
+    wanted = ("nasc", "stratum", "transect", "distance", "area", "lon", "lat")
+    names = [name for name in wanted if name in nasc.variables]
     rows = pd.DataFrame({name: nasc[name].broadcast_like(nasc["nasc"]).values for name in names})
     if "distance" not in rows:
         rows["distance"] = 1.0
@@ -208,9 +236,13 @@ def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
     return mean, (weight**2 * (density - mean) ** 2).sum() / (n * (n - 1)) if n > 1 else np.nan, n
 
 
+def _strata_in(rows: pd.DataFrame) -> list[str]:
+    return sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
+
+
 def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
     """Return the km² of each stratum, from the keyword or else from the table's own column."""
-    names = sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
+    names = _strata_in(rows)
     if area is None and "area" in rows:
         area = _areas_in(rows.assign(stratum=rows.get("stratum", names[0])))
     if not isinstance(area, Mapping | pd.Series):

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.errors import InputError, listed, warn
-from krillgrid.survey.read.formats.echopype import SUFFIXES
-from krillgrid.tables.reading import TableSource
+from krillgrid.survey.read.formats import echopype, ices
+from krillgrid.tables.reading import TableSource, read_table
+from krillgrid.tables.table import Table
 from krillgrid.tables.values import label, label_key
 
 Source = TableSource | xr.Dataset | xr.DataArray
@@ -38,7 +39,9 @@ def tables_in(source: Any) -> list[tuple[str | None, Source]]:
 
 def is_labelled(path: Path) -> bool:
     """Tell whether a path is that of a netCDF file or a Zarr store."""
-    return path.suffix.lower() in SUFFIXES or any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+    return path.suffix.lower() in echopype.SUFFIXES or any(
+        (path / name).exists() for name in ("zarr.json", ".zgroup")
+    )
 
 
 def _expanded(given: Tables) -> list[Source]:
@@ -59,6 +62,13 @@ def _expanded(given: Tables) -> list[Source]:
     if not files:
         raise InputError(f"There is no table at {given}. Check the folder or the pattern.")
     return [*files]
+
+
+def table_of(source: Source, variable: str | None, **reading: Any) -> tuple[Table, dict[str, Any]]:
+    """Return one source as a table, with the keywords that its dimensions imply if it has any."""
+    if isinstance(source, xr.Dataset | xr.DataArray) or (isinstance(source, Path) and is_labelled(source)):
+        return echopype.as_table(source, variable)
+    return read_table(source, reshape=ices.flattened, **reading), {}
 
 
 def transect_names(sources: list[Source]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -27,7 +26,6 @@ from krillgrid.survey.read.net_samples import STRATUM, identifiers, stratum_colu
 from krillgrid.survey.read.unit_columns import Measured, by_factor, with_stated_units
 from krillgrid.survey.read.unused import Ignore, Mean, ignored, warn_of_repeats, warn_of_unused
 from krillgrid.tables.headers import key
-from krillgrid.tables.reading import read_table
 from krillgrid.tables.table import Table
 
 Heading = str | Literal[False] | None
@@ -144,15 +142,13 @@ def read_nasc(
     given = {**headings, "region_class": region_class, "nasc_units": nasc_units, "frequency": frequency}
     given["one_of_many"] = len(sources) > 1
     expect = [*(heading or None for heading in headings.values()), *_EXPECTED]
-    text: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     parts = []
     for (stratum_name, one), name in zip(
         sources, exports.transect_names([one for _, one in sources]), strict=True
     ):
-        if isinstance(one, xr.Dataset | xr.DataArray) or (isinstance(one, Path) and exports.is_labelled(one)):
-            table, labelled = echopype.as_table(one, nasc)
-        else:
-            table, labelled = read_table(one, expect=expect, reshape=ices.flattened, **text), {}
+        table, labelled = exports.table_of(
+            one, nasc, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal
+        )
         read, chosen_by = _prepared(table, given, labelled, where, ignore)
         rows, attrs = _intervals(read.table, _Choices(**read.keywords), chosen_by, stratum_name is not None)
         if read.producer:
