@@ -19,7 +19,12 @@ from krillgrid.errors import silenced
 HAULS = kg.read_hauls(pd.DataFrame({"haul": ["A", "B"], "40": 5, "41": 5}))
 KM_PER_DEGREE = 6371 * np.pi / 180
 # Each kind has a range in km, a nugget, an SD of the logarithm, and a share of empty water.
-KINDS = {"patchy": (8, 0.3, 1.8, 0.3), "swarms": (3, 0.5, 2.0, 0.6), "smooth": (20, 0.1, 0.7, 0.0)}
+KINDS = {
+    "patchy": (8, 0.3, 1.8, 0.3),
+    "swarms": (3, 0.5, 2.0, 0.6),
+    "smooth": (20, 0.1, 0.7, 0.0),
+    "extreme": (4, 0.1, 2.5, 0.3),
+}
 
 
 def field(random: np.random.Generator, shape: tuple[int, int], kind: str, km: float = 1) -> np.ndarray:

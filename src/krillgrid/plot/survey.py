@@ -149,6 +149,7 @@ def density(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
                     size="small",
                     bbox=box,
                 )
+    ax.locator_params(nbins=5)
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=1 / np.cos(np.radians(lat.mean())))
     ax.set_title(f"Circles show NASC on the transects, up to {nasc.max():,.0f} m² nmi⁻²", fontsize="small")
     return ax

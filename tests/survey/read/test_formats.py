@@ -268,3 +268,22 @@ def test_an_echoview_export_gives_no_warning():
     found = read_nasc(table.assign(Lat_S=-60.5, Lon_S=-45.5, Dist_M=926 + 1852 * table["Interval"]))
     assert found["nasc"].mean() == pytest.approx(table["NASC"].sum() / 6)
     assert [found[name][0].item() for name in ("transect", "lat", "lon")] == ["T1.EV", -60.5, -45.5]
+
+
+def test_choosing_stox_channels_keeps_the_empty_track():
+    table = pd.DataFrame(
+        {"EDSU": [*"aabc"], "Channel": [1, 2, NA, 1], "NASC": [3, 50, NA, 9], "NASCWeight": 1}
+    )
+    assert mean_nasc(table, where={"Channel": 1}) == 4
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"PSU": "P1", "AcousticCategory": "krill"}, 30),
+        ({"frequency_nominal": 120_000, "distance": [3, 1, 2], "depth": [300, 450, 900]}, 170 / 6),
+        ({"EV_filename": "all.EV", "Interval": 1, "trans_num": [1, 2, 3]}, 30),
+    ],
+)
+def test_a_table_that_only_resembles_a_format_is_read_as_any_other(columns, expected):
+    assert mean_nasc(pd.DataFrame({"NASC": [10, 20, 60]} | columns)) == pytest.approx(expected)

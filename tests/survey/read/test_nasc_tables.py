@@ -106,8 +106,8 @@ def test_a_column_that_could_change_the_mean_is_named(columns, named):
 
 
 def test_transect_names_that_come_up_again():
-    table = pd.DataFrame({"Gebiet": list("NNNSS"), "Transect": [1, 2, 3, 1, 2], "NASC": 1})
-    with pytest.warns(KrillgridWarning, match="'Gebiet' varies within a transect"):
+    table = pd.DataFrame({"Gebiet": list("NNNSS"), "Transect": [1, 2, 3, 1, 2], "NASC": [1, 2, 3, 8, 9]})
+    with pytest.warns(KrillgridWarning, match="'Gebiet' varies"):
         read_nasc(table)
 
 

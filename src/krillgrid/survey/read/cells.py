@@ -146,9 +146,7 @@ def warn_of_structure(
     table: Table, used: Collection[str], tracks: Indices, by_interval: bool, stratified: bool
 ) -> list[str]:
     """Name and return the columns that could part the rows into layers, surveys or strata, but did not."""
-    unused = [
-        column for column in table.columns if column not in used and column not in table.worded(REMARKS)
-    ]
+    unused = [column for column in table.columns if column not in {*used, *table.worded(f"{REMARKS}|speed")}]
     everything = groups_of(len(table))
     named: list[str] = []
 
@@ -175,7 +173,7 @@ def warn_of_structure(
         ]
         tell(strata, "may name strata, yet all rows make one stratum. Give stratum=COLUMN, or stratum=False.")
     tell(
-        varying(table, among(OF_ONE_SURVEY), tracks) or _parting_namesakes(table, unused, tracks),
+        varying(table, among(OF_ONE_SURVEY), tracks),
         "varies within a transect, yet those rows make one. Choose with where={COLUMN: ...}, or rename the "
         "transects.",
     )
@@ -220,16 +218,6 @@ def _groups_transects(table: Table, column: str, tracks: Indices) -> bool:
     if column not in region_columns(table):
         return names > 1
     return 1 < names < len(table) and bool(names <= tracks.max() or varying(table, [column], tracks))
-
-
-def _parting_namesakes(table: Table, columns: list[str], tracks: Indices) -> list[str]:
-    """Return the columns that change just where a transect's name comes up again, as a stratum would."""
-    runs = np.cumsum(np.diff(tracks, prepend=tracks[0]) != 0)
-    if runs.max() == tracks.max():
-        return []
-    few = [c for c in varying(table, columns, tracks) if len(set(table.text(c))) <= runs.max() / 2 + 0.5]
-    blocks = {c: np.count_nonzero(np.diff(groups_of(len(table), table.labels(c)))) + 1 for c in few}
-    return [c for c in few if blocks[c] == len(set(table.labels(c))) and not varying(table, [c], runs)]
 
 
 def _is_crossed(table: Table, column: str, tracks: Indices) -> bool:

@@ -20,7 +20,7 @@ from krillgrid.survey.read.backscatter import NASC_UNITS
 from krillgrid.survey.read.columns import read_degrees, served
 from krillgrid.survey.read.exports import Tables
 from krillgrid.survey.read.formats import echopype, echoview, ices, stox
-from krillgrid.survey.read.formats.adapter import Adapted, Given, adapted
+from krillgrid.survey.read.formats.adapter import Adapted, Given, adapted_rows
 from krillgrid.survey.read.groups import groups_of
 from krillgrid.survey.read.net_samples import STRATUM, identifiers, stratum_column, warn_of_rounded_names
 from krillgrid.survey.read.unit_columns import Measured, by_factor, with_stated_units
@@ -35,7 +35,7 @@ _TRANSECT_FALLBACK = identifiers("line")
 _TRANSECT_WORDS = r"^(?:transect|trans|tran)(?: num| nbr| label| index| idx| key| ref)?$"
 _POSITION = {"lat": ["lat m", "lat", "latitude"], "lon": ["lon m", "lon", "long", "longitude"]}
 _OF_THE_ECHOES = r"nasc|s ?[av]|abc|mvbs|ts|density|biomass|abundance"
-_ALONG_THE_TRACK = r"log|vl|ping|cum\w*|gps|start|end|stop|dist [sme]|interval|layer|file\w*"
+_ALONG_THE_TRACK = r"log|vl|ping|cum\w*|gps|start|end|stop|dist [sme]|interval|layer|range|file\w*"
 _ADAPTERS = (stox.backscatter, ices.backscatter, echopype.backscatter, echoview.backscatter)
 _EXPECTED = [
     *[*backscatter.NASC, *backscatter.AREA_COEFFICIENT, *_TRANSECT, *STRATUM, *track.DISTANCE, *AREA],
@@ -172,19 +172,14 @@ def _prepared(
 
     `labelled` holds what the dimensions of a Dataset say, which serves where nothing else does.
     """
-    read = adapted(table.without(ignored(table, ignore)), given, _ADAPTERS)
+    read, chosen_by = adapted_rows(table.without(ignored(table, ignore)), given, _ADAPTERS, where)
     table, keywords = read.table, read.keywords
     # A column that the user has added to an export, under a usual name, overrules the format's own.
-    for name, usual in (("transect", [*_TRANSECT, *_TRANSECT_FALLBACK]), ("distance", track.DISTANCE)):
-        if given[name] is None and set(table.matching(usual)) - {keywords["interval"]}:
+    transects = table.matching([*_TRANSECT, *_TRANSECT_FALLBACK]) + table.worded(_TRANSECT_WORDS)
+    for name, usual in (("transect", transects), ("distance", table.matching(track.DISTANCE))):
+        if given[name] is None and set(usual) - {keywords["interval"]}:
             keywords[name] = None
     keywords |= {name: value for name, value in labelled.items() if keywords[name] is None}
-    if isinstance(where, Mapping) and keywords.get("classes"):
-        # Dropping the other categories' rows would drop the track that holds no krill.
-        wanted = {key(name): value for name, value in where.items()}
-        keywords["region_class"] = wanted.get(key(keywords["classes"]), keywords["region_class"])
-        where = {name: value for name, value in where.items() if key(name) != key(keywords["classes"])}
-    table, chosen_by = table.where(where)
     named = {key(value) for value in keywords.values() if isinstance(value, str)}
     return replace(read, table=table.without([c for c in read.understood if key(c) not in named])), chosen_by
 

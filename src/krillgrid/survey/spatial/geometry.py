@@ -25,7 +25,7 @@ class Plane:
     @classmethod
     def around(cls, regions: Iterable[Region]) -> Self:
         """Return the plane whose centre is the mean direction of the regions."""
-        x, y, z = sum(_directions(*region.extent()).mean(axis=0) for region in regions)
+        x, y, z = np.sum([_directions(*region.extent()).mean(axis=0) for region in regions], axis=0)
         return cls(float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y)))))
 
     @property

@@ -73,10 +73,7 @@ def cover_of(
             "latitudes, of which the southern and western are negative."
         )
     claims = [points.sum(axis=0) for points in inside]
-    bare, shared = (
-        np.average([test(n).mean() for n in claims], weights=areas)
-        for test in (lambda n: n == 0, lambda n: n > 1)
-    )
+    bare, shared = np.average([[np.mean(n == 0), np.mean(n > 1)] for n in claims], axis=0, weights=areas)
     if bare > _SLIVER:
         warn(
             f"The sub-areas do not cover the outline: {bare:.1%} of it lies in none, so their shares add up "

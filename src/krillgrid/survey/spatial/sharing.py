@@ -194,5 +194,5 @@ def _by_subarea(
             "subarea_density", biomass / area, "g m-2", "biomass density of sub-area", "subarea"
         ),
         **report.summary("subarea_share", share, "1", "sub-area's share of the biomass", "subarea"),
-        **{name: xr.Variable.concat([one[name] for one in by_length], "subarea") for name in by_length[0]},
+        **{name: xr.Variable.concat([one[name] for one in by_length], "subarea") for name in by_length[0]},  # type: ignore[no-untyped-call]
     }

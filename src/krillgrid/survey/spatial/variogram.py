@@ -75,7 +75,8 @@ class Pairs:
             nnls(np.column_stack([root, -root * np.expm1(-h / a)]), root * semivariance[used]) for a in ranges
         ]
         best = int(np.argmin([misfit for _, misfit in fits]))
-        return Variogram(*fits[best][0], ranges[best])
+        nugget, sill = fits[best][0]
+        return Variogram(nugget, sill, ranges[best])
 
 
 def kriged(

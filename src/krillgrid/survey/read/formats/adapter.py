@@ -1,6 +1,7 @@
 """Define what an adapter returns, and the steps that several adapters share."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from krillgrid.arrays import Floats
 from krillgrid.errors import warn
 from krillgrid.survey.read.net_samples import MILLIMETRES, one_species
+from krillgrid.tables.headers import key
 from krillgrid.tables.table import Table
 
 Given = Mapping[str, Any]
@@ -26,17 +28,44 @@ class Adapted:
     keywords: dict[str, Any]
     understood: Sequence[str] = ()
     producer: str = ""
+    of_echoes: Sequence[str] = ()  # columns that divide the echoes of an interval, and not the track
 
 
-def adapted(
-    table: Table, given: Given, adapters: Iterable[Callable[[Table, Given], Adapted | None]]
-) -> Adapted:
+Adapter = Callable[[Table, Given], Adapted | None]
+
+
+def adapted(table: Table, given: Given, adapters: Sequence[Adapter]) -> Adapted:
     """Apply the first adapter that knows a table. The user's keywords overrule those of the adapter."""
     found = next(filter(None, (adapter(table, given) for adapter in adapters)), Adapted(table, {}))
     keywords = dict(given) | {
         name: value for name, value in found.keywords.items() if given.get(name) is None
     }
     return replace(found, keywords=keywords)
+
+
+def adapted_rows(
+    whole: Table, given: Given, adapters: Sequence[Adapter], where: Given | None
+) -> tuple[Adapted, list[str]]:
+    """Adapt the rows of backscatter that `where` chooses, and return the columns that chose them too."""
+    read, of_echoes = adapted(whole, given, adapters), {}
+    if isinstance(where, Mapping) and read.of_echoes:
+        of_echoes = {name: value for name, value in where.items() if key(name) in map(key, read.of_echoes)}
+        where = {name: value for name, value in where.items() if name not in of_echoes}
+    table, chosen_by = whole.where(where)
+    read = adapted(table, given, adapters) if where else read
+    table, keywords = read.table, read.keywords
+    for name, wanted in of_echoes.items():
+        # Dropping the rows of other categories or channels would drop the track that holds no krill.
+        column, nasc = table.require("where", [], name), table.require("nasc", [], keywords["nasc"])
+        table = table.with_column(nasc, np.where(table.holds(column, wanted), table.numbers(nasc), 0))
+        if column == keywords["classes"]:
+            keywords["region_class"] = wanted
+    return replace(read, table=table), chosen_by
+
+
+def starting(table: Table, pattern: str) -> list[str]:
+    """Return the columns whose headings start with a pattern, in any case and without their spaces."""
+    return [column for column in table.columns if re.match(pattern, key(column))]
 
 
 def krill_categories(table: Table, column: str | None) -> list[str] | None:

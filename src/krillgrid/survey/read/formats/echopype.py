@@ -67,8 +67,13 @@ def backscatter(table: Table, given: Given) -> Adapted | None:
     if not (nasc and distance and depth) or (starts := table.numbers_if_any(distance)) is None:
         return None
     bins, layers = np.unique(starts), len(set(table.text(depth)))
-    is_grid = table.first("channel") and min(bins.size, layers) > 1 and bins.size * layers <= len(table)
-    if not (is_grid or table.first("frequency_nominal")):
+    # Other tables have a length of track and the depth of the seabed under these names, but are no grid.
+    steps = np.diff(bins) / np.diff(bins).min(initial=np.inf)
+    is_grid = np.allclose(steps, steps.round(), atol=0.01) and (
+        layers <= len(table) / 2 if steps.size else not bins[0]
+    )
+    is_whole = table.first("channel") and min(bins.size, layers) > 1 and bins.size * layers <= len(table)
+    if not (is_grid and (is_whole or table.first("frequency_nominal"))):
         return None
     keywords: dict[str, Any] = {"interval": distance, "layer": depth, "distance": False}
     if bins.size > 1:

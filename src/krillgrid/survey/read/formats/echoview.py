@@ -21,10 +21,10 @@ from krillgrid.tables.table import Table
 _SIGNATURE = r"(?:lat|lon|time|date|ping) [sme]$|dist [se]$|prc \w+|process id|ev filename|sample count"
 # These describe how a cell was integrated. None of them weighs it.
 _OF_THE_INTEGRATION = (
-    r"^(?:process id|ev filename|program version|ping \w+|num \w+|\w+ samples|samples|sample count|exclude"
-    r"|(?:minimum|maximum) \w+ threshold|(?:height|thickness|range) \w+|standard deviation|skewness|kurtosis"
-    r"|cent(?:er|re) of mass|inertia|proportion occupied|equivalent area|aggregation index|noise|beam|wedge"
-    r"|alpha|gain \w+|area backscatter strength)"
+    r"^(?:process id|ev filename|program version|num \w+|[\w ]*samples|sample count|exclude (?:above|below)"
+    r"|(?:minimum|maximum) \w+ threshold|(?:height|thickness) mean|standard deviation|skewness|kurtosis"
+    r"|cent(?:er|re) of mass|inertia|proportion occupied|equivalent area|aggregation index|\w+ volume|alpha"
+    r"|gain \w+|area backscatter strength)"
 )
 _REGION = identifiers("region", "swarm", "school", "aggregation")
 _OF_A_SWARM = r"(?:un)?corrected (?:length|thickness|area|perimeter)|(?:swarm|school|aggregation) (?!nasc)\w+"

@@ -2,12 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from krillgrid.survey.read.formats.adapter import Adapted, Given, in_classes, krill_categories, of_species
+from krillgrid.errors import InputError
+from krillgrid.survey.read.formats.adapter import (
+    Adapted,
+    Given,
+    in_classes,
+    krill_categories,
+    of_species,
+    starting,
+)
 from krillgrid.survey.read.groups import groups_of, varying
 from krillgrid.tables.headers import Row, key
 from krillgrid.tables.table import Table
@@ -53,6 +62,10 @@ def flattened(rows: list[Row]) -> list[Row]:
             (line, hauls.get(tuple(map(record.get, _HAUL_KEYS)), [(0, {})])[0][1] | record)
             for line, record in _measured(sections["Catch"], sections["Biology"])
         ]
+    if not records and (sections["Catch"] or sections["Biology"]):
+        raise InputError(
+            "This ICES Biotic file has no lengths. Fill in CatchLengthClass or BiologyLengthClass."
+        )
     columns: list[object] = list(dict.fromkeys(name for _, record in records for name in record))
     body = [(line, [record.get(name, "") for name in columns]) for line, record in records]
     return [(0, columns), *body] if records else rows
@@ -89,6 +102,7 @@ def backscatter(table: Table, given: Given) -> Adapted | None:
     nasc, log = table.first("DataValue"), table.first("LogDistance")
     if not (nasc and log):
         return None
+    table.select(~table.totals(log)).numbers(log)  # A mistyped log would pass for another interval.
     if validity := table.first("LogValidity"):
         table = table.leave_out(np.char.upper(table.text(validity).astype(str)) == "I", "LogValidity I")
     if frequency := table.first("InstrumentFrequency"):
@@ -106,12 +120,12 @@ def backscatter(table: Table, given: Given) -> Adapted | None:
         "lat": table.first("LogLatitude"),
         "lon": table.first("LogLongitude"),
     }
-    understood = table.worded(
-        r"^(?:log|sample channel|sample sv|calibration|data acquisition|data processing)"
+    understood = starting(
+        table, "log(?!time)|samplechannel|samplesv|calibration|data(acquisition|processing)"
     )
     if in_miles:
-        understood += table.worded("^sample ping")
-    return Adapted(table, keywords, understood, _PRODUCER)
+        understood += starting(table, "sampleping")
+    return Adapted(table, keywords, understood, _PRODUCER, [*named[:1], "SampleChannelDepthUpper"])
 
 
 def hauls(table: Table, given: Given) -> Adapted | None:
@@ -125,12 +139,16 @@ def hauls(table: Table, given: Given) -> Adapted | None:
                 np.char.upper(table.text(column).astype(str)) == invalid, f"{name} {invalid}"
             )
     table, keywords = of_species(table, table.first("CatchSpeciesCode"), given)
-    keywords |= {"length": length, "count": count, "date": table.first("HaulStartTime")}
-    keywords |= {name: table.first(f"HaulStart{name}") for name in ("latitude", "longitude")}
+    keywords |= {"length": length, "count": count}
+    for name, ending in (("latitude", "Latitude"), ("longitude", "Longitude"), ("date", "Time")):
+        if column := table.first(f"HaulStart{ending}"):
+            with suppress(InputError):  # No biomass depends on these, so an unreadable one stays as text.
+                (table.dates if name == "date" else table.numbers)(column)
+                keywords[name] = column
     if number := table.first("HaulNumber"):
         parting = varying(table, table.matching(_HAUL_KEYS), groups_of(len(table), table.labels(number)))
         keywords["haul"] = [*parting, number]
-    understood = [column for column in table.worded("^haul|^catch") if key(column) != "catchlengthtype"]
+    understood = [column for column in starting(table, "haul|catch") if key(column) != "catchlengthtype"]
     factors = _raising_factors(table, count)
     if given["count"] is not None:
         understood = [column for column in understood if key(column) != "catchsubsamplingfactor"]

@@ -3,21 +3,28 @@
 import numpy as np
 
 from krillgrid.errors import warn
-from krillgrid.survey.read.formats.adapter import Adapted, Given, in_classes, krill_categories, of_species
+from krillgrid.survey.read.formats.adapter import (
+    Adapted,
+    Given,
+    in_classes,
+    krill_categories,
+    of_species,
+    starting,
+)
 from krillgrid.survey.read.net_samples import MILLIMETRES
 from krillgrid.tables.headers import key
 from krillgrid.tables.table import Table
 
 PRODUCER = "StoX"
 _WEIGHTS = ("MeanNASCWeight", "SumNASCWeight", "NASCWeight", "EffectiveLogDistance")
-_OF_CHANNELS = r"(?:min|max) (?:channel|layer) depth|channel reference \w+"
-_OF_HAULS = r"station|length resolution|length distribution \w+|tow distance|net opening|door spread"
+_OF_CHANNELS = "(min|max)(channel|layer)depth|channelreference"
+_OF_HAULS = r"station|lengthresolution|lengthdistribution|effectivetow|\w+netopening|trawldoor|m(in|ax)haul"
 
 
 def backscatter(table: Table, given: Given) -> Adapted | None:
     """Adapt NASCData, SumNASCData or MeanNASCData."""
     nasc, category, unit = table.first("NASC"), table.first("AcousticCategory"), table.first("EDSU", "PSU")
-    if not (nasc and (table.first(*_WEIGHTS[:3]) or (category and unit))):
+    if not (nasc and (table.first(*_WEIGHTS[:3]) or (category and table.first("EDSU")))):
         return None
     # Track that was sailed and holds none of the target has NA for both its category and its NASC.
     empty = table.blank(nasc) & (table.blank(category) if category else True)
@@ -29,6 +36,7 @@ def backscatter(table: Table, given: Given) -> Adapted | None:
     if (reference := table.first("ChannelReferenceType")) and "P" in table.text(reference):
         table = table.leave_out(table.text(reference) == "B", "a bottom channel, which pelagic ones cover")
     keywords = {
+        "nasc": nasc,
         "transect": psu,
         "interval": unit,
         "layer": table.first("Channel", "Layer"),
@@ -36,7 +44,10 @@ def backscatter(table: Table, given: Given) -> Adapted | None:
         "classes": category,
         "region_class": krill_categories(table, category),
     }
-    return Adapted(table, keywords, table.matching(_WEIGHTS) + table.worded(_OF_CHANNELS), PRODUCER)
+    understood = table.matching(_WEIGHTS) + starting(table, _OF_CHANNELS)
+    return Adapted(
+        table, keywords, understood, PRODUCER, ("AcousticCategory", "Channel", "ChannelReferenceType")
+    )
 
 
 def hauls(table: Table, given: Given) -> Adapted | None:
@@ -49,13 +60,13 @@ def hauls(table: Table, given: Given) -> Adapted | None:
         table = table.select(~(table.blank(length) & table.blank(count)))  # These hauls caught nothing.
     table, keywords = of_species(table, species, given)
     keywords |= {"haul": table.first("Haul", "Station", "PSU"), "count": count, "length": length}
-    if length and key(given["length"] or length) == key(length):
-        units = keywords["length_units"] = given["length_units"] or table.units(length) or "cm"
-        if resolution and table.numbers_if_any(resolution) is not None and units in MILLIMETRES:
+    if length and resolution and key(given["length"] or length) == key(length):
+        units = given["length_units"] or table.units(length) or "cm"
+        if table.numbers_if_any(resolution) is not None and units in MILLIMETRES:
             lower, widths = (table.numbers(column) * MILLIMETRES[units] for column in (length, resolution))
             table, classes = in_classes(table, length, lower, widths, units)
             keywords |= classes
-    return Adapted(table, keywords, table.worded(_OF_HAULS), PRODUCER)
+    return Adapted(table, keywords, starting(table, _OF_HAULS), PRODUCER)
 
 
 def area_units(table: Table, backscatter_producer: str) -> str:
