@@ -95,7 +95,8 @@ def test_a_run_depends_on_no_other_gamma_place_or_scenario(sample, no_compute):
     scenarios = kg.scenarios(warming=[0, 1, 2])
     whole = project_stock(sample, **FED, scenarios=scenarios, details=True)
     assert whole.ssb.dims == ("gamma", "run", "year", "scenario", "region")
-    assert "growth alone" in stock.catch_limit(stock.decide(whole.chunk()), 1e6).comment
+    with pytest.warns(kg.KrillgridWarning, match="One biomass"):
+        assert "growth alone" in stock.catch_limit(stock.decide(whole.chunk()), 1e6).comment
     part = project_stock(
         sample.isel(region=[1]), **FED | {"gammas": [0.3]}, scenarios=scenarios.isel(scenario=[2])
     )

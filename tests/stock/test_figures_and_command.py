@@ -103,3 +103,32 @@ def test_a_survey_goes_from_one_command_to_the_other(tmp_path, capsys):
     assert "-o survey.nc" in capsys.readouterr().err
     assert main(["stock", "48.1-2021", *GAMMAS, "--biomass", whole]) == 0
     assert f"of {pd.read_csv(table).biomass_t.sum():,.0f} t" in capsys.readouterr().out
+
+
+def test_the_figures_mark_the_decided_gamma():
+    runs = stock.project(gammas=[0, 0.05, 0.2], runs=60, seed=1)
+    decision = stock.decide(runs)
+    for name, how in (("gamma", "on the grid"), ("gamma_interpolated", "interpolated")):
+        ax = decision_rules(runs, interpolated=name != "gamma", ax=Figure().add_subplot())
+        assert ax.get_title("left") == f"Decided: γ = {decision[name].item():.3g}, {how}"
+        assert [decision[name].item()] * 2 in [list(line.get_xdata()) for line in ax.lines]
+    assert (
+        spawning_biomass(runs, ax=Figure().add_subplot()).get_title("left")
+        == "Decided: γ = 0.05, on the grid"
+    )
+    for draw in (decision_rules, spawning_biomass):
+        assert draw(runs.sel(gamma=[0, 0.05]), ax=Figure().add_subplot()).get_title("left").startswith("No γ")
+
+
+def test_the_command_goes_from_hauls_to_a_setup(tmp_path, capsys):
+    recruits = np.array([45, 60, 50, 70, 55, 40])
+    table = pd.DataFrame({"haul": range(6), "year": range(2001, 2007), "36": recruits, "37": 100 - recruits})
+    table.to_csv(tmp_path / "hauls.csv", index=False)
+    arguments = ["stock", "48.1-2021", *GAMMAS, "--hauls", str(tmp_path / "hauls.csv")]
+    assert main(arguments) == 1
+    assert "needs --max-length" in capsys.readouterr().err
+    assert main([*arguments, "--max-length", "36", "-o", str(tmp_path)]) == 0
+    assert "0.533, SD 0.108, in 6 surveys" in capsys.readouterr().out
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "recruit_proportion.csv").proportion, recruits / 100)
+    with kg.open_result(tmp_path / "runs.nc") as saved:
+        assert stock.load_setup(tmp_path / "setup_from_hauls.toml") == stock.load_setup(saved)

@@ -80,3 +80,33 @@ def test_the_amlr_surveys(reference_data):
     setup = stock.load_setup("48.1-2022", recruitment=result.sel(survey=[1997, *range(2002, 2012)]))
     assert (setup.recruit_mean, setup.recruit_sd) == pytest.approx((0.502211, 0.249873), abs=5e-7)
     assert result.weights == "numbers caught, by stratum area"
+
+
+def new_year_hauls():
+    """Each summer has a haul in December and one in January, with true shares of 0.2, 0.8, 0.2 and 0.8."""
+    dates = pd.to_datetime([day for y in range(2000, 2004) for day in (f"{y}-12-28", f"{y + 1}-01-03")])
+    n = np.repeat([20, 80, 20, 80], 2)
+    return pd.DataFrame(
+        {"haul": range(8), "date": dates, "year": dates.year, "month": dates.month, "35": n, "36": 100 - n}
+    )
+
+
+@pytest.mark.parametrize("lacking", ["date", "month"])
+def test_a_summer_is_not_split_in_silence(lacking):
+    hauls = kg.read_hauls(new_year_hauls().drop(columns=lacking))
+    with pytest.warns(kg.KrillgridWarning, match="split 4 of the summers.*survey='season'"):
+        assert stock.recruit_proportion(hauls, 35).surveys == 5
+    whole = stock.recruit_proportion(hauls, 35, survey="season").proportion.to_series().to_dict()
+    assert whole == pytest.approx({2001: 0.2, 2002: 0.8, 2003: 0.2, 2004: 0.8})
+
+
+def test_dates_alone_give_seasons():
+    table = new_year_hauls().drop(columns=["year", "month"])
+    for given in (table, table.assign(year=np.repeat(range(2001, 2005), 2))):
+        result = stock.recruit_proportion(kg.read_hauls(given), 35)
+        assert result.proportion.values.tolist() == [0.2, 0.8, 0.2, 0.8]
+        assert result.survey.values.tolist() == [2001, 2002, 2003, 2004]
+    with pytest.raises(kg.InputError, match="1 of the hauls have no date"):
+        stock.recruit_proportion(kg.read_hauls(table.assign(date=table["date"].shift())), 35)
+    with pytest.warns(kg.KrillgridWarning, match="June and July"):
+        stock.recruit_proportion(kg.read_hauls(table.assign(date=table["date"] + pd.Timedelta(days=181))), 35)

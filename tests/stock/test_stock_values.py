@@ -167,3 +167,15 @@ def test_fit_recruitment():
         numbers = np.exp(spread * scores - pair.natural_mortality.item() * np.arange(6))
         shares = numbers[:, 0] / numbers.sum(1)
         assert [shares.mean(), shares.std(ddof=1)] == pytest.approx([0.5047, 0.2406], abs=1e-3)
+
+
+def test_one_biomass_for_several_regions(runs):
+    decision = stock.decide(runs)
+    gamma, regions = decision.gamma.item(), decision.expand_dims(region=["48.1", "48.3"])
+    with pytest.warns(kg.KrillgridWarning, match="all 2 values of 'region'"):
+        stock.catch_limit(regions, 1000)
+    own = xr.DataArray([50, 1000, 7], {"region": ["48.3", "48.1", "48.2"]})
+    np.testing.assert_allclose(stock.catch_limit(regions, own).catch_limit, [1000 * gamma, 50 * gamma])
+    assert (stock.catch_limit(decision.expand_dims(scenario=[0, 1]), 1000).catch_limit == 1000 * gamma).all()
+    with pytest.raises(kg.InputError, match="for every region"):
+        stock.catch_limit(regions, own[1:])

@@ -1,6 +1,7 @@
 """``krillgrid stock`` projects a stock and finds the harvest rate that CCAMLR's rules allow."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -11,10 +12,11 @@ import xarray as xr
 
 from krillgrid import stock
 from krillgrid.chunks.sizes import largest_field
-from krillgrid.cli import settings
+from krillgrid.cli import settings, stock_hauls
 from krillgrid.cli.common import add_command, refuse_existing
 from krillgrid.cli.forcing import opened, run_keywords
 from krillgrid.cli.messages import Rewording, option
+from krillgrid.cli.survey_options import ABOUT_HAULS
 from krillgrid.errors import InputError
 from krillgrid.model_calendar import cells_of
 from krillgrid.plot import stock as figures
@@ -29,6 +31,7 @@ _EXAMPLES = """
 krillgrid stock 48.1-2021 --seed 1
 krillgrid stock setup.toml --gammas 0:0.06:0.002 --biomass 19.2e6 -o assessment
 krillgrid stock Setup_pars_48.1_Initial_values.rds --pairs pairs.csv
+krillgrid stock 48.1-2022 --hauls hauls.csv --max-length 36 --caught catch.csv --area areas.csv -o assessment
 krillgrid stock 48.1-2021 --forcing sst.nc chl.nc --regions areas.geojson --warming 0 1 --runs 2000
 """
 _PROJECTION: settings.Group = {
@@ -58,12 +61,13 @@ _ON_FORCING: settings.Group = {
     **settings.READING,
 }
 _AS_OPTIONS = Rewording(
-    [*_PROJECTION, *_GROWTH],
+    [*_PROJECTION, *_GROWTH, *stock_hauls.OPTIONS],
     {
         # A cure that no option offers stands in a last sentence that begins "In Python".
         r" In Python, .*": "",
         # Cohorts' warnings may offer options of krillgrid run that this command lacks.
         r", or [^,.]*--(?:start|days)\b[^,.]*": "",
+        **ABOUT_HAULS,
         r"See kg\.stock\.Setup": "See docs/stock.md",
     },
 )
@@ -88,7 +92,8 @@ def register(commands: Any) -> None:
         "--interpolated", action="store_true", help="base the limit on the interpolated gamma"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run's files")
-    for title, group in (("projection", _PROJECTION), ("growth from the environment", _ON_FORCING)):
+    groups = {"projection": _PROJECTION, "recruitment from hauls": stock_hauls.OPTIONS}
+    for title, group in (groups | {"growth from the environment": _ON_FORCING}).items():
         section = parser.add_argument_group(title)
         for name, how in group.items():
             section.add_argument(option(name), default=None, **how)
@@ -103,6 +108,11 @@ def run(args: argparse.Namespace) -> None:
     tables: dict[str, pd.DataFrame] = {}
     with _AS_OPTIONS.applied(), settings.AS_OPTIONS.applied():
         biomass = None if args.biomass is None else _biomass(args.biomass)
+        if (shares := stock_hauls.recruitment_of(given)) is not None:
+            given["setup"] = stock.load_setup(given["setup"], recruitment=shares)
+            tables["recruit_proportion.csv"] = (
+                shares[["proportion", "hauls", "strata"]].to_dataframe().reset_index()
+            )
         runs = _projected(given)
         decision = stock.decide(runs)
         if biomass is not None:
@@ -154,7 +164,8 @@ def _projected(given: settings.Settings) -> xr.Dataset:
     """Run the projection, with growth from the environment if there is forcing."""
     keywords = settings.chosen(given, _PROJECTION)
     if "forcing" not in given:
-        if idle := list(settings.chosen(given, _ON_FORCING)):
+        reading = stock_hauls.TEXT_OPTIONS if "hauls" in given else ()
+        if idle := [name for name in settings.chosen(given, _ON_FORCING) if name not in reading]:
             raise InputError(f"{option(idle[0])} has no effect without --forcing. Add that, or leave it out.")
         return stock.project(given["setup"], **keywords, details="output" in given)
     with opened(given) as forcing:
@@ -168,11 +179,14 @@ def _projected(given: settings.Settings) -> xr.Dataset:
 def _summary(runs: xr.Dataset, decision: xr.Dataset) -> str:
     """Return the text that the command prints."""
     attrs, grid, mortality = runs.attrs, runs["gamma"].values, runs["natural_mortality"].values
+    setup = stock.load_setup(runs)
     rejected = f"; {attrs['share_rejected']:.0%} of draws rejected" if "share_rejected" in attrs else ""
     lines = {
         "Setup": f"{attrs['setup']}. {attrs.get('setup_note', '')}",
         "Runs": f"{runs.sizes['run']:,} of {attrs['years']} years, seed {attrs['seed']}; "
         f"{grid.size} values of gamma from {grid.min():g} to {grid.max():g}",
+        "Recruits": f"a proportion of {setup.recruit_mean:.3f}, SD {setup.recruit_sd:.3f}, in "
+        f"{setup.surveys} surveys",
         "Recruitment": f"{attrs['distribution']}, median CV {np.median(runs['recruit_cv']):.2f}; mean M "
         f"{mortality.mean():.2f} a year ({mortality.min():.2f} to {mortality.max():.2f}){rejected}",
     }
@@ -244,7 +258,8 @@ def _write(
     from matplotlib.figure import Figure
 
     folder, overwrite = args.output, args.overwrite
-    refuse_existing([folder / name for name in tables], overwrite)
+    setups = ["setup_from_hauls.toml"] if args.hauls else []
+    refuse_existing([folder / name for name in [*tables, *setups]], overwrite)
     result, answer, curves, *pictures = (folder / name for name in _FILES)
     folder.mkdir(parents=True, exist_ok=True)
     save(runs, result, overwrite=overwrite)
@@ -254,9 +269,12 @@ def _write(
         write_csv(table.to_dataframe().reset_index().assign(note=note), path)
     for name, further in tables.items():
         write_csv(further, folder / name)
-    written = [*_FILES[:3], *tables]
+    for name in setups:
+        (folder / name).write_text(stock_hauls.as_toml(stock.load_setup(runs)), encoding="utf-8")
+    written = [*_FILES[:3], *tables, *setups]
     if decision["gamma"].size <= _MOST_CASES:
-        drawings: list[Any] = [figures.decision_rules, figures.spawning_biomass]
+        rules = partial(figures.decision_rules, interpolated=args.interpolated)
+        drawings: list[Any] = [rules, figures.spawning_biomass]
         for draw, path in zip(drawings, pictures, strict=True):
             figure = Figure(figsize=(10 if decision["gamma"].size > 2 else 7, 4.5), layout="constrained")
             draw(runs, ax=figure.add_subplot())

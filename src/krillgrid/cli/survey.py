@@ -95,7 +95,7 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
+def parsed_pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
     """Parse NAME=VALUE words, of which several may share a name."""
     pairs: dict[str, list[str]] = {}
     for word in words:
@@ -113,7 +113,7 @@ def _nasc(words: list[str]) -> Nasc:
         if numbers and len(words) > 1:
             raise InputError(f"--nasc has {' '.join(words)}. Give one mean, or tables.")
         return numbers[0] if numbers else words
-    return _pairs(words, "--nasc", "STRATUM= before every file, or before none")
+    return parsed_pairs(words, "--nasc", "STRATUM= before every file, or before none")
 
 
 def _check_outputs(args: argparse.Namespace, exports: list[Any], outputs: list[Path]) -> None:
@@ -131,7 +131,7 @@ def _selections(
     args: argparse.Namespace, exports: list[Any], text: dict[str, Any]
 ) -> list[dict[str, list[str]]]:
     """Return the parts of --where that hold for the hauls, for the specimens and for the backscatter."""
-    wanted = _pairs(args.where or [], "--where", "COLUMN=VALUE")
+    wanted = parsed_pairs(args.where or [], "--where", "COLUMN=VALUE")
     found = []
     for source, sheet in (
         (args.hauls, args.sheet),
@@ -169,7 +169,7 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
         raise InputError("--nasc-units is for tables. Give a single mean in m2/nmi2.")
     conversion: str | dict[str, list[str]] = args.conversion[0]
     if args.conversion not in (["shared"], ["stratum"]):
-        conversion = _pairs(args.conversion, "--conversion", "shared, stratum, or STRATUM=OTHER")
+        conversion = parsed_pairs(args.conversion, "--conversion", "shared, stratum, or STRATUM=OTHER")
     return biomass_by_length(
         hauls,
         nasc=nasc
@@ -177,7 +177,7 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
         else read_nasc(
             nasc, nasc=args.nasc_column, frequency=args.frequency, where=of_nasc, **options, **text
         ),
-        area=_area(args.area),
+        area=parsed_area(args.area),
         length_mass=_specimens(args, text, of_specimens) if args.specimens else args.length_mass,
         bins=args.bins[0] if args.bins and len(args.bins) == 1 else args.bins,
         conversion=conversion,
@@ -213,14 +213,14 @@ def _regions(words: list[str] | None, flag: str) -> Any:
     """Parse a polygon file's path, the names of regions, or boxes as NAME=WEST,EAST,SOUTH,NORTH."""
     if not words or all("=" not in word or Path(word).exists() for word in words):
         return words[0] if words and len(words) == 1 else words
-    boxes = _pairs(words, flag, form := "NAME=WEST,EAST,SOUTH,NORTH")
+    boxes = parsed_pairs(words, flag, form := "NAME=WEST,EAST,SOUTH,NORTH")
     try:
         return {name: tuple(map(float, box.split(","))) for name, (box,) in boxes.items()}
     except ValueError:
         raise InputError(f"{flag} has {' '.join(words)}. Write each once as {form}, in degrees.") from None
 
 
-def _area(words: list[str] | None) -> float | dict[str, float] | Path | None:
+def parsed_area(words: list[str] | None) -> float | dict[str, float] | Path | None:
     """Parse --area as one number, a table's path, or km² by stratum."""
     if not words:
         return None

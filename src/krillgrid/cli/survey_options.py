@@ -48,21 +48,24 @@ ESTIMATE_OPTIONS = (
     "limits",
 )
 TEXT_OPTIONS = ("encoding", "decimal")
-_SPELLED_OTHERWISE: dict[str, Any] = {
-    r"hauls\.sel\(length=slice\(([\d.]+), ([\d.]+)\)\)": r"--length-range \1 \2",
+ABOUT_HAULS: dict[str, Any] = {
     r"\b(count|distance|stratum)=False": r"--\1 none",
-    r"read_hauls\(stratum=\.\.\.\)": "--haul-stratum",
     r"\bwhere=\{'([^']*)': \.\.\.\}": r"--where '\1=VALUE'",
-    r"\bconversion=\{'([^']*)': '([^']*)'\}": r"--conversion '\1=\2'",
     r", or leave them out with hauls\.drop_sel\(haul=\[\.\.\.\]\)": "",
     r"\bignore=\[(.*?)\]": lambda names: "--ignore " + names[1].replace("', '", "' --ignore '"),
+    r"hauls\.krill\.scale_to_catch": "--caught",
+    r"\bhaul=\[('[^']*'), \.\.\.\]": r"--haul \1 --haul ...",
+}
+_SPELLED_OTHERWISE = {
+    **ABOUT_HAULS,
+    r"hauls\.sel\(length=slice\(([\d.]+), ([\d.]+)\)\)": r"--length-range \1 \2",
+    r"read_hauls\(stratum=\.\.\.\)": "--haul-stratum",
+    r"\bconversion=\{'([^']*)': '([^']*)'\}": r"--conversion '\1=\2'",
     r", in read_nasc": "",
     r"\blabel=": "--region-label",
-    r"hauls\.krill\.scale_to_catch": "--caught",
     r"\bnasc='": "--nasc-column '",
     r"\bnasc=": "--nasc-column",
     r"\barea=\{.*\}": "--area NAME=KM2 NAME=KM2",
-    r"\bhaul=\[('[^']*'), \.\.\.\]": r"--haul \1 --haul ...",
 }
 _OTHER_OPTIONS = "mass mass_units area bins caught volume where outline subareas"
 AS_OPTIONS = Rewording(

@@ -45,8 +45,14 @@ def spawning_biomass(
     rules.check_runs(runs)
     one_of("reference", reference, rules.REFERENCES)
     moving = reference == "moving" and "ssb0_moving" in runs
+    title = ""
     if gamma is None:
         gamma = _largest_passing(runs, reference)
+        title = f"Decided: γ = {gamma[-1]:g}, on the grid"
+        if runs["ssb0"].size > runs.sizes["run"]:
+            title += " (the lowest of all cases)"
+        if gamma[-1] in (0, runs["gamma"].max()):
+            title = "No γ is decided: all of the grid passes" if gamma[-1] else "No γ above 0 passes"
     ssb0 = runs["ssb0_moving" if moving else "ssb0"]
     courses = {f"γ = {value:g}": _at(runs, value) / ssb0 for value in np.atleast_1d(gamma)}
     status = xr.concat(courses.values(), xr.Variable("case", list(courses)))
@@ -65,7 +71,9 @@ def spawning_biomass(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     kind = f"{reference} " if "ssb0_moving" in runs else ""
     ax.set(xlabel=label(runs["year"]), ylabel=f"Spawning biomass over {kind}SSB₀", ylim=(0, None))
-    return _finish(ax, runs, "Median and 10–90% of runs" if len(lines) <= _FEW else "Median", "upper left")
+    return _finish(
+        ax, runs, title, "Median and 10–90% of runs" if len(lines) <= _FEW else "Median", "upper left"
+    )
 
 
 def _at(runs: xr.Dataset, gamma: float) -> xr.DataArray:
@@ -110,12 +118,13 @@ def decision_rules(
     depletion_level: float = rules.DEPLETION_LEVEL,
     risk: float = rules.RISK,
     escapement: float = rules.ESCAPEMENT,
+    interpolated: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw escapement and the probability of depletion against γ.
 
-    A dot marks where the binding rule crosses its threshold, and a ring where the other does. Up to three
-    cases have 95% Monte Carlo bands.
+    A vertical line marks the γ that is decided. A dot marks where the binding rule crosses its threshold,
+    by interpolation, and a ring where the other does. Up to three cases have 95% Monte Carlo bands.
 
     Parameters
     ----------
@@ -123,6 +132,8 @@ def decision_rules(
         From ``kg.stock.project`` or ``project_stock``.
     depletion_level, risk, escapement
         The thresholds, as in ``kg.stock.decide``.
+    interpolated
+        Whether the decided γ is the interpolated one or that on the grid, as in ``kg.stock.catch_limit``.
     ax
         The axes to draw on. By default those of a new figure.
 
@@ -140,6 +151,7 @@ def decision_rules(
     doubt_empty(curves["escapement"].values, "escapement")
 
     ax = new_axes(ax, wide=len(lines) > _FEW)
+    chosen, how = ("gamma_interpolated", "interpolated") if interpolated else ("gamma", "on the grid")
     grid = curves["gamma"].assign_attrs(runs["gamma"].attrs)
     for where, shared in lines:
         curve, found = curves.isel(where), decision.isel(where)
@@ -148,7 +160,7 @@ def decision_rules(
             crossing = float(found[f"gamma_{rule}_interpolated"])
             style = shared if rule == 2 else shared | {"label": None}
             if len(lines) == 1:
-                at = "" if np.isnan(crossing) else f": γ{'₁₂'[rule - 1]} = {crossing:.3g}"
+                at = "" if np.isnan(crossing) else f": γ{'₁₂'[rule - 1]} = {crossing:.3g}, interpolated"
                 style = {"color": COLOURS[2 - rule], "label": name.capitalize() + at}
             ax.plot(grid, value, **style, marker="." if grid.size < 10 else "")
             if len(lines) <= _FEW:
@@ -157,10 +169,18 @@ def decision_rules(
                 )
             face = style["color"] if crossing == found["gamma_interpolated"] else "white"
             ax.plot(crossing, threshold, "o", color=style["color"], markerfacecolor=face, zorder=3)
+        if np.isfinite(gamma := float(found[chosen])):
+            colour = "black" if len(lines) == 1 else shared["color"]
+            ax.axvline(gamma, color=colour, linestyle=shared.get("linestyle", "-"), linewidth=0.8, zorder=1)
     _threshold(ax, escapement, f"escapement ≥ {escapement:g}")
     _threshold(ax, risk, f"depletion ≤ {risk:g}")
     ax.set(xlabel=label(grid), ylabel="Probability of depletion, and escapement", ylim=(0, None))
-    return _finish(ax, runs, None, "center left")
+    title = f"Vertical lines mark each decided γ, {how}"
+    if len(lines) == 1:
+        title = (
+            f"Decided: γ = {gamma:.3g}, {how}" if np.isfinite(gamma) else f"No γ: {found['status'].item()}"
+        )
+    return _finish(ax, runs, title, None, "center left")
 
 
 def _threshold(ax: "Axes", level: float, text: str) -> None:
@@ -170,11 +190,12 @@ def _threshold(ax: "Axes", level: float, text: str) -> None:
     ax.annotate(text, (0, level), (4, 3), color="0.3", fontsize="small", **place)
 
 
-def _finish(ax: "Axes", runs: xr.Dataset, legend_title: str | None, place: Any) -> "Axes":
-    """Add the legend, and say so if the runs extend CCAMLR's method."""
+def _finish(ax: "Axes", runs: xr.Dataset, title: str, legend_title: str | None, place: Any) -> "Axes":
+    """Add the title and the legend, and say so if the runs extend CCAMLR's method."""
     ax.margins(x=0)
-    if "ssb0_moving" in runs:
-        ax.set_title(_EXTENDED, fontsize="small", loc="left")
+    ax.set_title(
+        f"{_EXTENDED}\n{title}".strip() if "ssb0_moving" in runs else title, fontsize="small", loc="left"
+    )
     entries = len(ax.get_legend_handles_labels()[0])
     if entries > _FEW:
         ax.legend(
@@ -182,5 +203,5 @@ def _finish(ax: "Axes", runs: xr.Dataset, legend_title: str | None, place: Any) 
         )
     elif entries:
         ax.set_ylim(0, ax.get_ylim()[1] * (1.2 if place == "upper left" else 1))
-        ax.legend(frameon=False, title=legend_title, loc=place, alignment="left")
+        ax.legend(edgecolor="none", title=legend_title, loc=place, alignment="left")
     return ax

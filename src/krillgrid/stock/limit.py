@@ -1,7 +1,9 @@
 """Turn a harvest rate and a survey into a catch limit in tonnes."""
 
 import math
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from krillgrid.checks import checked_number
@@ -11,9 +13,12 @@ from krillgrid.stock.rules import decide
 from krillgrid.stock.setups import load_setup
 from krillgrid.stock.variables import with_attrs
 
+# Along these dimensions, γ is that of one stock under other assumptions.
+_OF_ONE_STOCK = ("reference", "scenario", "draw", "member", "model")
+
 
 def catch_limit(
-    gamma: xr.Dataset | float, biomass: xr.Dataset | float, *, interpolated: bool = False
+    gamma: xr.Dataset | float, biomass: xr.Dataset | xr.DataArray | float, *, interpolated: bool = False
 ) -> xr.Dataset:
     """Return the yearly catch limit in tonnes, which is γ × the biomass of a survey.
 
@@ -23,7 +28,7 @@ def catch_limit(
         A result of `decide`; runs, to be decided by CCAMLR's thresholds; or a number.
     biomass
         A result of ``biomass_by_length``, or a number of tonnes. It is of all lengths, as the projection's
-        survey is.
+        survey is. If γ is by region, give a DataArray of tonnes by region.
     interpolated
         Take γ interpolated between the grid's values, and not the largest value of the grid that passes.
 
@@ -43,7 +48,18 @@ def catch_limit(
     5607900
     """
     rate = _rate(gamma, interpolated)
-    survey = _survey(biomass)
+    by_place = isinstance(biomass, xr.DataArray) and biomass.ndim and set(biomass.dims) <= set(rate.dims)
+    survey = _by_place(biomass, rate) if by_place else _survey(biomass)
+    places = [
+        dim for dim, size in rate.sizes.items() if size > 1 and dim not in {*_OF_ONE_STOCK, *survey.dims}
+    ]
+    if places:
+        warn(
+            f"One biomass is given for all {rate.sizes[places[0]]} values of {places[0]!r}, so each gets a "
+            "limit "
+            "from the whole of it. Use only the limit of the place that was surveyed, and never their sum. "
+            f"In Python, select that place, or give biomass as a DataArray on {places[0]!r}."
+        )
     tonnes = survey["total_biomass"]
     limits = {"catch_limit": rate["gamma"] * tonnes}
     if "gamma_error" in rate:
@@ -76,7 +92,18 @@ def _rate(gamma: xr.Dataset | float, interpolated: bool) -> xr.Dataset:
     return rate.assign_attrs(gamma_taken="interpolated" if interpolated else "on the grid")
 
 
-def _survey(biomass: xr.Dataset | float) -> xr.Dataset:
+def _by_place(biomass: Any, rate: xr.Dataset) -> xr.Dataset:
+    """Return the tonnes of each place that has a γ."""
+    _require_tonnes(biomass)
+    tonnes = biomass.reset_coords(drop=True).reindex_like(rate)
+    if not (np.isfinite(tonnes) & (tonnes >= 0)).all():
+        raise InputError(
+            f"biomass needs 0 t or more for every {biomass.dims[0]} that has a γ. Check its labels."
+        )
+    return xr.Dataset({"total_biomass": tonnes})
+
+
+def _survey(biomass: xr.Dataset | xr.DataArray | float) -> xr.Dataset:
     """Return the biomass in tonnes, with its limits if a survey gives them."""
     if not isinstance(biomass, xr.Dataset):
         if isinstance(biomass, xr.DataArray):

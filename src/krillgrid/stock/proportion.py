@@ -39,7 +39,9 @@ def recruit_proportion(
     max_length
         Recruits are the krill up to and including this length in mm. It matters more than the data do.
     survey
-        The coordinate, or several, that tells which survey a haul belongs to.
+        The coordinate, or several, that tells which survey a haul belongs to. ``"season"`` is
+        July to June by the hauls' dates, named by the year in which it ends. It also stands in for
+        ``"year"`` where the hauls have dates but no year.
     area
         The area of each stratum, as a mapping or a table. Hauls are then averaged within strata, and
         strata weighted by area. By default all hauls of a survey are pooled.
@@ -69,7 +71,7 @@ def recruit_proportion(
     one_of("weights", weights, _WEIGHTS)
     rows = _recruits_by_haul(hauls, max_length)
     names = [survey] if isinstance(survey, str) else list(survey)
-    labels = [of_each_haul(hauls, name, "survey") for name in names]
+    labels = [_survey_labels(hauls, name, alone=len(names) == 1) for name in names]
     rows["survey"] = (
         labels[0] if len(labels) == 1 else [", ".join(map(label, each)) for each in zip(*labels, strict=True)]
     )
@@ -110,6 +112,43 @@ def recruit_proportion(
     )
     known = by_survey["proportion"].dropna()
     return with_attrs(result.assign(recruit_mean=known.mean(), recruit_sd=known.std(), surveys=known.size))
+
+
+def _survey_labels(hauls: xr.Dataset, name: str, alone: bool) -> Any:
+    """Return each haul's value of a coordinate, or its season, and warn if that cuts a survey in two."""
+    year, month = _calendar(hauls)
+    season = year + (month >= 7)
+    if name in ("year", "season") and name not in hauls.variables and np.isfinite(season).any():
+        if lacking := np.isnan(season).sum():
+            raise InputError(
+                f"{lacking} of the hauls have no date. Give it, or name their surveys with survey=."
+            )
+        if np.intersect1d(year[month == 6], year[month == 7]).size:
+            warn(
+                "Hauls of June and July are put into different seasons. If they are one survey, name it "
+                "with survey=."
+            )
+        return season.astype(int)
+    labels = of_each_haul(hauls, name, "survey")
+    summer = (month >= 10) | (month <= 3)
+    split = pd.Series(labels[summer]).groupby(season[summer]).nunique() > 1
+    if name == "year" and alone and split.any():
+        warn(
+            f"Surveys are calendar years, which split {split.sum()} of the summers at New Year and mix "
+            "their year classes. To keep each summer whole, give survey='season'."
+        )
+    return labels
+
+
+def _calendar(hauls: xr.Dataset) -> tuple[Any, Any]:
+    """Return each haul's calendar year and month, or NaN where the hauls do not tell."""
+    known = {name: hauls[name].values for name in ("date", "year", "month") if name in hauls.variables}
+    table = pd.DataFrame(known, range(hauls.sizes["haul"]))
+    if "date" in table and table["date"].dtype.kind == "M":
+        return table["date"].dt.year.to_numpy(float), table["date"].dt.month.to_numpy(float)
+    numbers = table.reindex(columns=["year", "month"]).apply(pd.to_numeric, errors="coerce")
+    year, month = numbers.to_numpy(float).T
+    return np.where(np.isnan(month), np.nan, year), month
 
 
 def _recruits_by_haul(hauls: xr.Dataset, max_length: float) -> pd.DataFrame:
