@@ -1,4 +1,4 @@
-"""``krillgrid survey``: biomass by length from net hauls and acoustics."""
+"""``krillgrid survey`` estimates biomass by length from net hauls and acoustics."""
 
 import argparse
 import re
@@ -21,7 +21,8 @@ from krillgrid.errors import InputError, warn
 from krillgrid.storage import save
 from krillgrid.survey.biomass import biomass_by_length
 from krillgrid.survey.read.backscatter import NASC
-from krillgrid.survey.read.exports import tables_in
+from krillgrid.survey.read.exports import table_of, tables_in
+from krillgrid.survey.read.formats import ices
 from krillgrid.survey.read.hauls import read_hauls
 from krillgrid.survey.read.nasc import read_nasc
 from krillgrid.survey.read.net_samples import LENGTH, MASS, species_column
@@ -37,6 +38,7 @@ krillgrid survey hauls.csv --nasc 17.8 --area 775732
 krillgrid survey nets.xlsx --species "Euphausia superba" --count NO --nasc 17.8 --area 775732 --bins 5
 krillgrid survey hauls.csv --nasc intervals.csv --area north=52000 south=31000 --specimens masses.csv
 krillgrid survey hauls.csv --nasc north="N*.csv" south="S*.csv" --area areas.csv --conversion stratum
+krillgrid survey hauls.csv --nasc intervals.csv --outline box.geojson --subareas ssmu.geojson --limits log
 """
 
 
@@ -64,10 +66,11 @@ def run(args: argparse.Namespace) -> None:
     _check_outputs(args, exports, outputs)
     with AS_OPTIONS.applied():
         result = _estimate(args, nasc, exports)
-    strata_table = kind == ".csv" and output.has_strata(result)
-    if strata_table:
-        outputs.insert(1, args.output.with_stem(f"{args.output.stem}_strata"))
-        _check_outputs(args, exports, outputs)
+    further = output.further_tables(result) if kind == ".csv" else {}
+    tables = {args.output.with_stem(f"{args.output.stem}_{name}"): table for name, table in further.items()}
+    figures = {figure.with_stem(figure.stem + end): draw for end, draw in output.figures_of(result).items()}
+    outputs = [args.output, *tables, *figures]
+    _check_outputs(args, exports, outputs)
     print(output.report(result))
     for path in outputs:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,13 +78,15 @@ def run(args: argparse.Namespace) -> None:
         output.write_table(result, args.output)
     else:
         save(result, args.output, overwrite=args.overwrite)
-    if strata_table:
-        write_csv(output.strata_table(result), outputs[1])
-    output.write_figure(result, figure)
-    print(f"Wrote {', '.join(map(str, outputs[:-1]))} and {figure}")
+    for path, table in tables.items():
+        write_csv(table, path)
+    for path, draw in figures.items():
+        output.write_figure(result, path, draw)
+    print(f"Wrote {', '.join(map(str, outputs[:-1]))} and {outputs[-1]}")
 
 
 def _number(text: str) -> float | None:
+    """Return the number that a word spells, or None if it may be a file's name."""
     try:
         return float(text)
     except ValueError:
@@ -90,8 +95,8 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
-    """NAME=VALUE words, of which several may share a name."""
+def parsed_pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
+    """Parse NAME=VALUE words, of which several may share a name."""
     pairs: dict[str, list[str]] = {}
     for word in words:
         name, _, value = word.partition("=")
@@ -102,24 +107,19 @@ def _pairs(words: list[str], flag: str, form: str) -> dict[str, list[str]]:
 
 
 def _nasc(words: list[str]) -> Nasc:
+    """Parse --nasc as one mean, a list of files, or files by stratum."""
     if all("=" not in word or Path(word).exists() for word in words):
         numbers = [number for word in words if (number := _number(word)) is not None]
         if numbers and len(words) > 1:
             raise InputError(f"--nasc has {' '.join(words)}. Give one mean, or tables.")
         return numbers[0] if numbers else words
-    return _pairs(words, "--nasc", "STRATUM= before every file, or before none")
+    return parsed_pairs(words, "--nasc", "STRATUM= before every file, or before none")
 
 
 def _check_outputs(args: argparse.Namespace, exports: list[Any], outputs: list[Path]) -> None:
-    given = [
-        args.hauls,
-        *exports,
-        args.specimens,
-        args.target_strength,
-        args.caught,
-        args.volume,
-        *(args.area or []),
-    ]
+    """Refuse to write over an input, or over earlier output without --overwrite."""
+    given = [args.hauls, *exports, args.specimens, args.target_strength, args.caught, args.volume]
+    given += args.area or []
     inputs = [Path(name) for name in given if name and Path(name).exists()]
     for path in outputs:
         if path.exists() and any(path.samefile(source) for source in inputs):
@@ -130,16 +130,18 @@ def _check_outputs(args: argparse.Namespace, exports: list[Any], outputs: list[P
 def _selections(
     args: argparse.Namespace, exports: list[Any], text: dict[str, Any]
 ) -> list[dict[str, list[str]]]:
-    """The part of --where that holds for the hauls, for the specimens and for the backscatter."""
-    wanted = _pairs(args.where or [], "--where", "COLUMN=VALUE")
+    """Return the parts of --where that hold for the hauls, for the specimens and for the backscatter."""
+    wanted = parsed_pairs(args.where or [], "--where", "COLUMN=VALUE")
     found = []
     for source, sheet in (
         (args.hauls, args.sheet),
         (args.specimens, None),
         (next(iter(exports), None), None),
     ):
-        expect = [*wanted, *LENGTH, *MASS, *NASC]
-        table = read_table(source, expect=expect, sheet=sheet, **text) if source and wanted else None
+        expect = [*wanted, *LENGTH, *MASS, *NASC, *ices.HEADINGS]
+        table = None
+        if source and wanted:
+            table, _ = table_of(source, args.nasc_column, expect=expect, sheet=sheet, **text)
         found.append({name: values for name, values in wanted.items() if table and table.matching([name])})
     if unknown := [name for name in wanted if not any(name in selection for selection in found)]:
         raise InputError(f"No table has a column {unknown[0]!r} for --where. Check its spelling.")
@@ -147,6 +149,7 @@ def _selections(
 
 
 def _hauls(args: argparse.Namespace, reading: dict[str, Any]) -> xr.Dataset:
+    """Read the hauls, scale them to their catches, and only then keep the range of lengths."""
     options = {name: getattr(args, name) for name in HAUL_OPTIONS}
     hauls = read_hauls(args.hauls, stratum=args.haul_stratum, **options, **reading)
     kept = hauls.sel(length=slice(*sorted(args.length_range))) if args.length_range else hauls
@@ -166,7 +169,7 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
         raise InputError("--nasc-units is for tables. Give a single mean in m2/nmi2.")
     conversion: str | dict[str, list[str]] = args.conversion[0]
     if args.conversion not in (["shared"], ["stratum"]):
-        conversion = _pairs(args.conversion, "--conversion", "shared, stratum, or STRATUM=OTHER")
+        conversion = parsed_pairs(args.conversion, "--conversion", "shared, stratum, or STRATUM=OTHER")
     return biomass_by_length(
         hauls,
         nasc=nasc
@@ -174,16 +177,18 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
         else read_nasc(
             nasc, nasc=args.nasc_column, frequency=args.frequency, where=of_nasc, **options, **text
         ),
-        area=_area(args.area),
+        area=parsed_area(args.area),
         length_mass=_specimens(args, text, of_specimens) if args.specimens else args.length_mass,
         bins=args.bins[0] if args.bins and len(args.bins) == 1 else args.bins,
         conversion=conversion,
+        **{name: _regions(getattr(args, name), f"--{name}") for name in ("outline", "subareas")},
+        label=args.region_label,
         **{name: getattr(args, name) for name in ESTIMATE_OPTIONS},
     )
 
 
 def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, list[str]]) -> xr.Dataset:
-    """Headings given for the hauls hold for the specimens too, where that table has them."""
+    """Read the specimens. Headings given for the hauls hold here too, where this table has them."""
     given = {"haul": args.haul, "length": [args.length], "species_column": [args.species_column]}
     wanted = [heading for headings in given.values() for heading in headings or []]
     table = read_table(args.specimens, expect=[*wanted, args.mass, *LENGTH, *MASS], **text)
@@ -204,7 +209,19 @@ def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, 
     )
 
 
-def _area(words: list[str] | None) -> float | dict[str, float] | Path | None:
+def _regions(words: list[str] | None, flag: str) -> Any:
+    """Parse a polygon file's path, the names of regions, or boxes as NAME=WEST,EAST,SOUTH,NORTH."""
+    if not words or all("=" not in word or Path(word).exists() for word in words):
+        return words[0] if words and len(words) == 1 else words
+    boxes = parsed_pairs(words, flag, form := "NAME=WEST,EAST,SOUTH,NORTH")
+    try:
+        return {name: tuple(map(float, box.split(","))) for name, (box,) in boxes.items()}
+    except ValueError:
+        raise InputError(f"{flag} has {' '.join(words)}. Write each once as {form}, in degrees.") from None
+
+
+def parsed_area(words: list[str] | None) -> float | dict[str, float] | Path | None:
+    """Parse --area as one number, a table's path, or km² by stratum."""
     if not words:
         return None
     if len(words) == 1 and ("=" not in words[0] or Path(words[0]).exists()):

@@ -87,12 +87,12 @@ def test_refusals(columns, message):
         ({"Year": [2018, 2019], "NASC": 1}, "'Year' shows more than one year"),
         ({"Date": ["2018-01-05", "2019-01-07"], "NASC": 1}, "'Date' shows more than one year"),
         ({"Krill fraction": [0.1, 0.4, 0.5], "Interval": [1, 2, 3], "NASC": 1}, "share of the echoes"),
-        ({"nmi": [1, 9], "Interval": [1, 2], "NASC": 1}, "If 'nmi' is the track"),
+        ({"nmi": [1, 9], "Interval": [1, 2], "NASC": [1, 5]}, "'nmi' by .*distance="),
         ({"Distance (km)": [1, 2], "NASC": 1}, "rises along each transect"),
         ({"Vessel": ["KPH", "CDH"], "NASC": 1}, "'Vessel' varies within a transect"),
         ({"Zone": ["N", "S"], "NASC": 1}, "'Zone' may name strata"),
         ({"Area": [48.1, 48.2], "NASC": 1}, "'Area' may name strata"),
-        ({"Interval": [1, 2, 3], "On effort": ["y", "y", "n"], "NASC": 1}, "'On effort' may mark"),
+        ({"Interval": [1, 2, 3], "On effort": ["y", "y", "n"], "NASC": [1, 1, 9]}, "'On effort' by"),
         ({"Interval": [1, 2, 5, 6], "NASC": 1}, "4 intervals are skipped.*Interval 5 of transect 'A'"),
         ({"Interval": [3, 7, 9], "NASC": 1}, "8 intervals are skipped"),
         ({"Log": [1.0, 2.0, 3.0, 7.0], "NASC": 1}, "6 intervals are skipped"),
@@ -106,8 +106,8 @@ def test_a_column_that_could_change_the_mean_is_named(columns, named):
 
 
 def test_transect_names_that_come_up_again():
-    table = pd.DataFrame({"Gebiet": list("NNNSS"), "Transect": [1, 2, 3, 1, 2], "NASC": 1})
-    with pytest.warns(KrillgridWarning, match="'Gebiet' varies within a transect"):
+    table = pd.DataFrame({"Gebiet": list("NNNSS"), "Transect": [1, 2, 3, 1, 2], "NASC": [1, 2, 3, 8, 9]})
+    with pytest.warns(KrillgridWarning, match="'Gebiet' varies"):
         read_nasc(table)
 
 

@@ -1,11 +1,11 @@
-"""Which column holds the backscatter, at which frequency, and in which units."""
+"""Find which column holds the backscatter, at which frequency, and in which units."""
 
 import math
 import re
 
 import numpy as np
 
-from krillgrid.arrays import Flags, Floats
+from krillgrid.arrays import Floats
 from krillgrid.errors import InputError, listed, suggest, warn
 from krillgrid.survey.read.unit_columns import Measured
 from krillgrid.tables.headers import key, split_units
@@ -30,8 +30,8 @@ _FREQUENCY_HEADING = re.compile(
 )
 
 
-def backscatter_column(table: Table, chosen: str | None, frequency: float) -> str:
-    """The user's column, else the usual one at this frequency in kHz."""
+def backscatter_column(table: Table, chosen: str | None, frequency: float, prefer: str = "") -> str:
+    """Return the user's column, or else the usual one at this frequency in kHz. It may `prefer` a prefix."""
     if chosen is not None:
         found = [table.require("nasc", NASC, chosen)]
     else:
@@ -45,8 +45,7 @@ def backscatter_column(table: Table, chosen: str | None, frequency: float) -> st
         raise InputError(
             f"{table.name} holds {listed(at)}, but not {frequency:g} kHz. Choose with frequency=."
         )
-    # Echoview's PRC_NASC spreads a region's echoes over the whole cell, so that it can be added up.
-    found = [column for column in found if key(column).startswith("prc")] or found
+    found = [column for column in found if key(column).startswith(prefer)] or found
     if len(found) > 1:
         raise InputError(
             f"{table.name} has more than one column that could be the nasc: {listed(found)}. Name one with "
@@ -56,18 +55,16 @@ def backscatter_column(table: Table, chosen: str | None, frequency: float) -> st
 
 
 def _unheaded_values(table: Table) -> str:
+    """Return a last column of numbers that has no heading, in a table with no column of NASC."""
     *others, last = table.columns
     if not (others and table.unheaded(last) and table.numbers_if_any(last) is not None):
         return table.require("nasc", NASC)
-    if key(others[-1]) != "samplecount":
-        warn(
-            f"{table.name}: the last column has no heading, and is taken as NASC. Confirm with nasc={last!r}."
-        )
+    warn(f"{table.name}: the last column has no heading, and is taken as NASC. Confirm with nasc={last!r}.")
     return last
 
 
 def frequency_in(heading: str) -> float | None:
-    """The kHz in a heading such as ``NASC_120`` or ``sA (38 kHz)``."""
+    """Return the kHz in a heading such as ``NASC_120`` or ``sA (38 kHz)``."""
     match = _KILOHERTZ.search(heading)
     if match is None and len(re.findall(r"\d{2,}", heading)) == 1 and not re.search(r"\d\d[ _]?m\b", heading):
         match = _BARE_FREQUENCY.search(heading)
@@ -75,7 +72,7 @@ def frequency_in(heading: str) -> float | None:
 
 
 def _bare(heading: str) -> str:
-    """A heading's key without its frequency and units."""
+    """Return a heading's key without its frequency and units."""
     name = split_units(heading)[0] if re.search(r"[(\[{]", heading) else heading
     if frequency_in(name) is not None:
         name = _BARE_FREQUENCY.sub("", _KILOHERTZ.sub("", name))
@@ -83,7 +80,7 @@ def _bare(heading: str) -> str:
 
 
 def backscatter_in(column: str, chosen: str | None) -> Measured:
-    """Backscatter, as something that a column of units may describe."""
+    """Describe a column of backscatter, so that a column of units can be matched to it."""
 
     def meaning(written: str) -> str | None:
         return next((units for units, keys in _UNIT_KEYS.items() if re.fullmatch(keys, key(written))), None)
@@ -93,7 +90,7 @@ def backscatter_in(column: str, chosen: str | None) -> Measured:
 
 
 def to_nasc(table: Table, column: str, chosen: str | None) -> float:
-    """The factor from a column's units to m² nmi⁻², checked against its values unless the user gave them."""
+    """Return the factor from a column's units to m² nmi⁻². Check it on the values, unless it was chosen."""
     written = chosen or table.units(column) or ""
     if "db" in written.casefold():
         raise InputError(f"{table.name}: column {column!r} is in decibels. Give NASC in m² nmi⁻².")
@@ -117,19 +114,14 @@ def to_nasc(table: Table, column: str, chosen: str | None) -> float:
     return _FACTORS[units]
 
 
-def is_no_data(values: Floats) -> Flags:
-    """Echoview's special export values."""
-    return np.isin(values, [-999, -9999, 9999, -99999]) | (np.abs(values) > 9e37)
-
-
 def frequency_columns(table: Table) -> list[str]:
-    """The columns that are headed as frequencies, or that name kHz in every row, as channels do."""
+    """Return the columns that are headed as frequencies, or that name kHz in every row, as channels do."""
     headed = [column for column in table.columns if _FREQUENCY_HEADING.fullmatch(key(column))]
     return headed or [column for column in table.columns if _named_frequencies(table, column) is not None]
 
 
 def _named_frequencies(table: Table, column: str) -> Floats | None:
-    """The kHz in cells such as "GPT 120 kHz", or "ES120-7C" in a column of transducers."""
+    """Return the kHz in cells such as "GPT 120 kHz", or "ES120-7C" in a column of transducers."""
     if column in table.worded("filename|file|transect|path") or not len(table):
         return None
     pattern = _BARE_FREQUENCY if column in table.worded("^f$|channel|transducer|sounder") else _KILOHERTZ
@@ -140,7 +132,7 @@ def _named_frequencies(table: Table, column: str) -> Floats | None:
 
 
 def at_frequency(table: Table, frequency: float) -> Table:
-    """The rows at one frequency in kHz, if a column gives frequencies."""
+    """Return the rows at one frequency in kHz, if a column gives frequencies."""
     for column in frequency_columns(table):
         if table.blank(column).all():
             continue

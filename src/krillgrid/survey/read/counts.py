@@ -1,4 +1,4 @@
-"""Which column counts the krill. A heading is a guess, which the data must bear out."""
+"""Find which column counts the krill. A heading is a guess, which the data must bear out."""
 
 from collections.abc import Collection
 
@@ -38,33 +38,27 @@ _SOUNDS_LIKE_A_COUNT = (
 )
 # What is noted of one animal, and so rightly differs between the rows of a haul.
 _PARTS_OF_A_CATCH = (
-    r"sex|gender|stages?|matur\w*|age|gravid|colou?r|moult\w*|condition|gut|stomach|fullness|spermatophores?"
+    r"sex|gender|stages?|matur\w*|age|old|gravid|colou?r|moult\w*|condition|gut|stomach|fullness"
+    r"|spermatophores?"
 )
 _MEASUREMENTS = (
     r"mass|weight|wt|ww|dw|wm|carapace|cl|eye|telson|uropod|width|height|diameter|length|len|tl|sl"
 )
-IDENTIFIERS = r"id|index|row|record|serial|specimen|individual|animal|(?:krill|fish) (?:no|nr|number)"
+_IDENTIFIERS = r"id|index|row|record|serial|specimen|individual|animal|(?:krill|fish) (?:no|nr|number)"
 
 
 def describes_animals(table: Table) -> set[str]:
-    """The columns that tell of single krill, and remarks."""
+    """Return the columns that describe single krill, and those of remarks."""
     return {
         *table.worded(f"{_PARTS_OF_A_CATCH}|{_MEASUREMENTS}|{REMARKS}"),
         *table.matching(net.MASS_FALLBACK),
     }
 
 
-def sounds_like_counts(table: Table) -> list[str]:
-    return [
-        *table.worded(f"{_SOUNDS_LIKE_A_COUNT}|totals?|sum"),
-        *table.matching([*COUNT, *COUNT_FALLBACK, *SHARE]),
-    ]
-
-
 def count_column(
     table: Table, hauls: Indices, lengths: NDArray[np.object_], used: Collection[str]
 ) -> str | None:
-    """The column of counts or shares, or None if each row is one animal."""
+    """Return the column of counts or shares, or None if each row is one animal."""
     tiers = [[c for c in table.matching(names) if c not in used] for names in (COUNT, COUNT_FALLBACK, SHARE)]
     named = [column for tier in tiers for column in tier]
     others = _unexplained(table, hauls, {*used, *named})
@@ -85,46 +79,38 @@ def count_column(
         )
     if not candidates:
         constant = [column for column in tiers[0] + tiers[1] if column in of_hauls]
-        column = _count_that_never_varies(table, constant, hauls, lengths)
-        _doubt_animals(table, others, hauls, lengths, column)
-        return column
+        return _count_that_never_varies(table, constant, hauls, lengths)
     column = candidates[0]
     if column in tiers[1]:
         _refuse_serial_numbers(table, column, hauls)
     _doubt_running_totals(table, column, hauls)
-    rivals = [c for c in [*named, *table.worded(_SOUNDS_LIKE_A_COUNT)] if c not in {column, *of_hauls, *used}]
-    rivals = [
-        c for c in _unexplained(table, hauls, set(table.columns) - set(rivals)) if "cum" not in c.lower()
-    ]
-    if column not in tiers[0]:
-        rivals += [c for c in others if c not in {column, *rivals} and _may_count(table, c, hauls, lengths)]
-    else:
-        rivals += [
-            c
-            for c in table.worded("totals?|sum")
-            if c in others and c not in rivals and _may_count(table, c, hauls, lengths)
-        ]
-    rescaled = [
-        c
-        for c in dict.fromkeys([*rivals, *others])
-        if _weighs_hauls_otherwise(table, column, c, hauls, c in rivals)
-    ]
-    if rivals := _disagreeing(table, column, rivals, hauls):
-        warn(
-            f"{table.name}: {column!r} is taken as the count, but {listed(rivals)} would give other length "
-            "frequencies. Name the right one with count=."
-        )
-    if rescaled := [c for c in rescaled if c not in rivals]:
-        warn(
-            f"{table.name}: {column!r} is taken as the count, but {listed(rescaled)} would weigh the hauls "
-            "otherwise. Name the right one with count=."
-        )
     return column
 
 
+def other_counts(
+    table: Table, count: str | None, hauls: Indices, used: Collection[str]
+) -> tuple[list[str], list[str]]:
+    """Return the unused columns that could replace the count, and those that tell nothing new about it.
+
+    The latter are each haul's sample size, catch or volume, and the count again as a share or a running sum.
+    """
+    named = [
+        *table.worded(f"{_SOUNDS_LIKE_A_COUNT}|totals?|sum"),
+        *table.matching([*COUNT, *COUNT_FALLBACK, *SHARE]),
+    ]
+    others = _unexplained(table, hauls, used)
+    alike = [c for c in others if count and not _disagreeing(table, count, [c], hauls)]
+    shares = [c for c in alike if c in table.worded(SHARE_WORDS) or _adds_to_a_whole(table.numbers(c), hauls)]
+    of_hauls = {*named, *table.matching(["catch", "caught"]), *table.worded("catch weight|caught|vol|volume")}
+    # A share that is given once for a haul, as in "percent measured", tells how it was subsampled.
+    of_hauls -= set(table.worded(rf"(?:{SHARE_WORDS}) \w+|\w+ (?:{SHARE_WORDS})|fraction|factor"))
+    idle = [*shares, *table.worded(r"cum\w*"), *(of_hauls - set(others))]
+    return [c for c in others if c in {*named, *alike} and c not in idle], idle
+
+
 def _unexplained(table: Table, hauls: Indices, known: Collection[str]) -> list[str]:
-    """Columns of numbers that vary within a haul, and are neither serial numbers nor measurements."""
-    skipped = {*known, *describes_animals(table), *table.worded(IDENTIFIERS)}
+    """Return the columns of numbers that vary within a haul, and are no serial numbers or measurements."""
+    skipped = {*known, *describes_animals(table), *table.worded(_IDENTIFIERS)}
     skipped -= set(table.worded(_SOUNDS_LIKE_A_COUNT)) - set(known)
     found = []
     for column in table.columns:
@@ -136,16 +122,8 @@ def _unexplained(table: Table, hauls: Indices, known: Collection[str]) -> list[s
     return found
 
 
-def _may_count(table: Table, column: str, hauls: Indices, lengths: NDArray[np.object_]) -> bool:
-    """Counts differ from length to length, but do not follow from the length, as a mass does."""
-    by_length = groups_of(len(table), lengths)
-    if repeats(groups_of(len(table), hauls, lengths)) or "cum" in column.casefold():
-        return False
-    return not repeats(by_length) or bool(varying(table, [column], by_length))
-
-
 def _describes_hauls(table: Table, column: str, hauls: Indices, lengths: NDArray[np.object_]) -> bool:
-    """Whether a column is the same at all lengths of nearly every haul, as a sample size or a catch is."""
+    """Tell whether a column is the same at all lengths of nearly every haul, as a sample size is."""
     rows = pd.DataFrame({"length": lengths, "value": table.text(column)})[~table.blank(column)]
     distinct = rows.groupby(hauls[rows.index]).nunique()
     several = pd.Series(lengths).groupby(hauls).nunique() > 1
@@ -157,7 +135,7 @@ def _describes_hauls(table: Table, column: str, hauls: Indices, lengths: NDArray
 def _count_that_never_varies(
     table: Table, columns: list[str], hauls: Indices, lengths: NDArray[np.object_]
 ) -> str | None:
-    """With no other count in sight, such a column is all ones, a sample size, or a small table's chance."""
+    """Decide whether a column that is constant within hauls holds counts, when no other column does."""
     if not columns:
         return None
     column = columns[0]
@@ -182,13 +160,14 @@ def _count_that_never_varies(
 
 
 def _adds_to_a_whole(numbers: Floats, hauls: Indices) -> bool:
+    """Tell whether the numbers add up to 1, or to 100, in every haul."""
     sums = np.bincount(hauls, np.nan_to_num(numbers))
     sums = sums[sums > 0]
     return len(sums) > 1 and any(np.allclose(sums, whole, rtol=0.005) for whole in (1, 100))
 
 
 def _disagreeing(table: Table, column: str, rivals: list[str], hauls: Indices) -> list[str]:
-    """The rivals that are not the same length frequencies on another scale."""
+    """Return the rivals that are not the same length frequencies on another scale."""
 
     def shares(name: str) -> Floats:
         numbers = np.nan_to_num(table.numbers(name)).clip(0)
@@ -197,28 +176,15 @@ def _disagreeing(table: Table, column: str, rivals: list[str], hauls: Indices) -
     return [rival for rival in rivals if not np.allclose(shares(rival), shares(column), atol=0.011)]
 
 
-def _weighs_hauls_otherwise(
-    table: Table, column: str, rival: str, hauls: Indices, counts_krill: bool
-) -> bool:
-    """Whether a rival is the count on a scale that differs among hauls. Plain shares tell nothing new."""
-    ours, theirs = (np.nan_to_num(table.numbers(name)).clip(0) for name in (column, rival))
-    if rival in table.worded(SHARE_WORDS) or _adds_to_a_whole(theirs, hauls):
-        return False
-    scales = np.bincount(hauls, theirs) / np.maximum(np.bincount(hauls, ours), 1e-300)
-    if not counts_krill and np.abs(ours * scales[hauls] - theirs).sum() > 0.02 * theirs.sum():
-        return False
-    scales = scales[(scales > 0) & (np.bincount(hauls, ours) > 0)]
-    return bool(len(scales) and scales.max() > 1.05 * scales.min())
-
-
 def _is_serial(numbers: Floats, hauls: Indices) -> bool:
+    """Tell whether the numbers run 1, 2, 3, … within hauls."""
     steps = pd.Series(numbers).sort_values().groupby(pd.Series(hauls)).diff().dropna()
     in_order = pd.Series(numbers).groupby(hauls).diff().dropna()
     return bool(len(steps) >= 5 and (steps == 1).mean() > 0.9 and (len(steps) >= 20 or (in_order == 1).all()))
 
 
 def _refuse_serial_numbers(table: Table, column: str, hauls: Indices) -> None:
-    """A column called "No" may number the animals and not count them."""
+    """Refuse a column such as "No" if it numbers the animals and does not count them."""
     if _is_serial(table.numbers(column), hauls):
         raise InputError(
             f"{table.name}: column {column!r} runs 1, 2, 3, … like a serial number. Give count=False if "
@@ -226,12 +192,16 @@ def _refuse_serial_numbers(table: Table, column: str, hauls: Indices) -> None:
         )
 
 
-def _doubt_animals(
-    table: Table, others: list[str], hauls: Indices, lengths: NDArray[np.object_], count: str | None
-) -> None:
-    """Animals come in any order and repeat their lengths. Rows of a frequency table do neither."""
-    if not others:
-        return
+def warn_of_missed_counts(
+    table: Table, hauls: Indices, lengths: NDArray[np.object_], count: str | None, used: Collection[str]
+) -> list[str]:
+    """Warn if rows that were taken as single animals look like a frequency table, and return the suspects.
+
+    Animals come in any order and repeat their lengths. Rows of a frequency table do neither.
+    """
+    others = _unexplained(table, hauls, used)
+    if not others or (count and not _describes_hauls(table, count, hauls, lengths)):
+        return []
     kinds = [table.labels(column) for column in table.worded(_PARTS_OF_A_CATCH)]
     sizes = pd.to_numeric(pd.Series(lengths).str.extract(r"(\d+\.?\d*)")[0])
 
@@ -248,12 +218,14 @@ def _doubt_animals(
     if others:
         taken = f"{count!r} is taken as the count" if count else "each row is taken as one animal"
         warn(
-            f"{table.name}: {taken}. If {'one of ' * (len(others) > 1)}{listed(others)} holds counts, name "
+            f"{table.name}: {taken}. If {' or '.join(map(repr, others))} holds counts, name "
             f"it with count=. Else give count={count or False!r}."
         )
+    return others
 
 
 def _doubt_running_totals(table: Table, column: str, hauls: Indices) -> None:
+    """Warn if the counts rise to 1 or 100 in every haul, as cumulative frequencies do."""
     by_haul = pd.Series(table.numbers(column)).groupby(hauls)
     steps, last = by_haul.diff().dropna(), by_haul.last()
     whole = any(np.allclose(last, total, rtol=0.005) for total in (1, 100))

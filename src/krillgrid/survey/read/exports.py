@@ -1,4 +1,4 @@
-"""Many tables of backscatter as one survey: finding the files, naming them and joining their rows."""
+"""Make one survey of many tables of backscatter: find the files, name them and join their rows."""
 
 import glob
 import os
@@ -7,19 +7,24 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from krillgrid.errors import InputError, listed, warn
-from krillgrid.tables.reading import TableSource
+from krillgrid.survey.read.formats import echopype, ices
+from krillgrid.tables.reading import TableSource, read_table
+from krillgrid.tables.table import Table
 from krillgrid.tables.values import label, label_key
 
-Tables = TableSource | Sequence[TableSource]
+Source = TableSource | xr.Dataset | xr.DataArray
+Tables = Source | Sequence[Source]
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
 
-def tables_in(source: Tables | Mapping[Any, Tables]) -> list[tuple[str | None, TableSource]]:
-    """Each table, with its stratum if a mapping gives one."""
-    by_stratum = source.items() if isinstance(source, Mapping) else [(None, source)]
+def tables_in(source: Any) -> list[tuple[str | None, Source]]:
+    """Return each table, with its stratum if a mapping gives one."""
+    is_mapping = isinstance(source, Mapping) and not isinstance(source, xr.Dataset)
+    by_stratum: Any = source.items() if is_mapping else [(None, source)]
     found = [
         (name if name is None else label(name), one) for name, given in by_stratum for one in _expanded(given)
     ]
@@ -32,25 +37,42 @@ def tables_in(source: Tables | Mapping[Any, Tables]) -> list[tuple[str | None, T
     return found
 
 
-def _expanded(given: Tables) -> list[TableSource]:
+def is_labelled(path: Path) -> bool:
+    """Tell whether a path is that of a netCDF file or a Zarr store."""
+    return path.suffix.lower() in echopype.SUFFIXES or any(
+        (path / name).exists() for name in ("zarr.json", ".zgroup")
+    )
+
+
+def _expanded(given: Tables) -> list[Source]:
+    """Return the tables that a list, a folder or a pattern stands for."""
     if not isinstance(given, str | os.PathLike):
         return [one for each in given for one in _expanded(each)] if isinstance(given, Sequence) else [given]
     path = Path(given).expanduser()
-    if path.is_dir():
+    if path.is_dir() and not is_labelled(path):
         files = [file for file in path.iterdir() if file.suffix.lower() in _TABLE_SUFFIXES]
+        files = files or [file for file in path.iterdir() if is_labelled(file)]
     elif not path.exists() and any(sign in str(path) for sign in "*?["):
         files = [Path(name) for name in glob.glob(str(path), recursive=True)]
     else:
         return [path]
     # Excel keeps a lock file beside an open workbook, and macOS a hidden one beside every file.
-    files = sorted(file for file in files if file.is_file() and not file.name.startswith(("~$", ".")))
+    files = sorted(file for file in files if not file.name.startswith(("~$", ".")))
+    files = [file for file in files if file.is_file() or is_labelled(file)]
     if not files:
         raise InputError(f"There is no table at {given}. Check the folder or the pattern.")
     return [*files]
 
 
-def transect_names(sources: list[TableSource]) -> list[str]:
-    """The files' stems, or their whole paths if stems recur. A DataFrame has its place in the list."""
+def table_of(source: Source, variable: str | None, **reading: Any) -> tuple[Table, dict[str, Any]]:
+    """Return one source as a table, with the keywords that its dimensions imply if it has any."""
+    if isinstance(source, xr.Dataset | xr.DataArray) or (isinstance(source, Path) and is_labelled(source)):
+        return echopype.as_table(source, variable)
+    return read_table(source, reshape=ices.flattened, **reading), {}
+
+
+def transect_names(sources: list[Source]) -> list[str]:
+    """Name transects by their files' stems, or paths if stems recur. A DataFrame gets its place in line."""
     paths = [
         Path(one) if isinstance(one, str | os.PathLike) else Path(str(n)) for n, one in enumerate(sources, 1)
     ]
@@ -59,6 +81,7 @@ def transect_names(sources: list[TableSource]) -> list[str]:
 
 
 def joined(parts: list[tuple[pd.DataFrame, dict[str, Any]]]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Join the intervals of several tables, and the attributes that describe how each was read."""
     for name in ("distance", "stratum"):
         lacking = [attrs["source"] for rows, attrs in parts if name not in rows]
         if 0 < len(lacking) < len(parts):
@@ -80,12 +103,6 @@ def joined(parts: list[tuple[pd.DataFrame, dict[str, Any]]]) -> tuple[pd.DataFra
     merged: dict[str, Any] = {}
     for name in dict.fromkeys(name for _, attrs in parts for name in attrs):
         values = [attrs[name] for _, attrs in parts if name in attrs]
-        texts = isinstance(values[0], str)
-        merged[name] = (
-            "; ".join(dict.fromkeys(values))
-            if texts
-            else sum(values)
-            if name == "rows_left_out"
-            else values[0]
-        )
+        merged[name] = "; ".join(dict.fromkeys(values)) if isinstance(values[0], str) else values[0]
+    merged["rows_left_out"] = sum(attrs["rows_left_out"] for _, attrs in parts)
     return rows, merged
