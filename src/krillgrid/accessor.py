@@ -52,6 +52,8 @@ class Plots(Accessor):
     tracks = method(tracks.track_map)
     length_mass = method(survey_plots.length_mass)
     biomass_by_length = method(survey_plots.biomass_by_length)
+    density = method(survey_plots.density)
+    variogram = method(survey_plots.variogram)
     spawning_biomass = method(stock_plots.spawning_biomass)
     decision_rules = method(stock_plots.decision_rules)
 
