@@ -3,7 +3,14 @@
 from krillgrid import accessor, datasets, life_history, models, stock, uv_lab  # noqa: F401  (importing accessor registers .krill)
 from krillgrid._version import __version__
 from krillgrid.cohort.plan.scenarios import scenarios, unstack_scenarios
-from krillgrid.errors import InputError, KrillgridWarning
+from krillgrid.errors import (
+    EstimateWarning,
+    InputError,
+    InputWarning,
+    KrillgridWarning,
+    MissingDataWarning,
+    ModelWarning,
+)
 from krillgrid.forcing.delta import apply_delta
 from krillgrid.forcing.grid.regridding import regrid
 from krillgrid.forcing.read.catalog import catalog
@@ -18,8 +25,12 @@ from krillgrid.survey.read.nasc import read_nasc
 from krillgrid.survey.read.specimens import read_specimens
 
 __all__ = [
+    "EstimateWarning",
     "InputError",
+    "InputWarning",
     "KrillgridWarning",
+    "MissingDataWarning",
+    "ModelWarning",
     "__version__",
     "apply_delta",
     "catalog",

@@ -19,9 +19,30 @@ class UnreadableStoreError(InputError):
 
 
 class KrillgridWarning(UserWarning):
-    """Something was assumed, left out or not reached, and the user should know."""
+    """Something was assumed, left out or not reached, and the user should know.
+
+    Every warning of the package is of one of its four subclasses, by which it can be filtered.
+    """
 
 
+class InputWarning(KrillgridWarning):
+    """Input could be read in more than one way, or looks mistaken, and one reading was taken."""
+
+
+class MissingDataWarning(KrillgridWarning):
+    """Data are absent or were left out, so part of the result is NaN or rests on less than was given."""
+
+
+class ModelWarning(KrillgridWarning):
+    """A model is used beyond what it was made for, or gives krill that cannot be believed."""
+
+
+class EstimateWarning(KrillgridWarning):
+    """A fit, a search or an interval rests on too little, or did not reach its goal."""
+
+
+# A warning from inside a block passes through these libraries on its way to the user's line.
+_BETWEEN = ("krillgrid.", "xarray.", "dask.", "contextlib")
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
@@ -56,7 +77,7 @@ def is_silenced() -> bool:
     return _withheld.get() is not None
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[KrillgridWarning] = InputWarning) -> None:
     """Warn at the first caller outside the package, which is the line that the user wrote."""
     if (withheld := _withheld.get()) is not None:
         withheld.append(message)
@@ -66,9 +87,9 @@ def warn(message: str) -> None:
             return
         said.add(message)
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("krillgrid."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_BETWEEN):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, KrillgridWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

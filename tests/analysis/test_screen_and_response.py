@@ -9,6 +9,8 @@ from synthetic import monthly_forcing
 
 import krillgrid as kg
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* this temperature has no depth")
+
 FITTED = "wiedenmann2008-fitted"
 SHORT = {"max_age": 3}
 THERMAL = xr.Dataset({"thermal": ("draw", [0.0, 0.1, 0.2, 0.5, 1.0])})

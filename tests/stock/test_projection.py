@@ -317,3 +317,17 @@ def test_a_catch_limit_from_a_survey(runs):
         stock.catch_limit(0.1, survey.total_density)
     with pytest.raises(kg.InputError, match="and then the biomass"):
         stock.catch_limit(6e7, 0.09)
+
+
+@pytest.mark.parametrize("name", ["stocks", "years", "runs", "surveys", "steps", "last_age", "plus_group"])
+@pytest.mark.parametrize("chunks", [None, 250])
+def test_a_count_beyond_any_memory_is_refused_with_its_limit(name, chunks):
+    def project():
+        keywords, setup = {"runs": 10, "chunks": chunks}, {"based_on": "48.1-2021"}
+        (keywords if name in ("stocks", "years", "runs") else setup)[name] = 10**12
+        if name == "steps":
+            setup |= dict.fromkeys(["spawning", "monitoring", "fishing"], ("01-01", "02-01"))
+        return kg.stock.project(setup, gammas=[0], seed=1, **keywords)
+
+    with pytest.raises(kg.InputError, match=f"{name} is 1,000,000,000,000, and the limit is|runs would take"):
+        project()

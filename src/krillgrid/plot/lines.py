@@ -76,7 +76,7 @@ def finish(ax: "Axes", x: str, y: xr.DataArray) -> "Axes":
     return ax
 
 
-def doubt_empty(values: np.ndarray, name: Hashable) -> None:
+def warn_if_empty(values: np.ndarray, name: Hashable) -> None:
     if np.isnan(values).all():
         warn(f"There is nothing to draw: {name} is NaN throughout, as on land.")
 
@@ -93,7 +93,7 @@ def draw_lines(y: xr.DataArray, x: xr.DataArray, ax: "Axes | None", **marks: Any
     lines = list(series(cases, along, "cohort") if bundled else series(cases, along))
     order = np.argsort(x.values, stable=True)
     y = y.isel({along: order}).compute()
-    doubt_empty(y.values, y.name)
+    warn_if_empty(y.values, y.name)
     # A line without any value would stand in the legend and nowhere else.
     lines = [(where, style) for where, style in lines if y.isel(where).notnull().any()]
     marks = {"marker": "o", **marks} if x.size == 1 else marks

@@ -12,7 +12,7 @@ from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.forcing.grid.shapes import as_regions
 from krillgrid.plot import style
 from krillgrid.plot.cells import Cells
-from krillgrid.plot.lines import doubt_empty, pick_named
+from krillgrid.plot.lines import pick_named, warn_if_empty
 from krillgrid.plot.panels import CENTRES, add_key, colour_scale, map_axes, panels_of
 from krillgrid.plot.tracks import paths_of, track_lines
 
@@ -77,7 +77,7 @@ def polar_map(
     cells = Cells.of(field.isel(panels[0][0]), north, box)
     field = field.compute()
     values = [cells.values(field.isel(where)) for where, _ in panels]
-    doubt_empty(np.array(values), field.name)
+    warn_if_empty(np.array(values), field.name)
     scale = colour_scale(
         np.array(values), cmap, vmin, vmax, CENTRES.get(str(field.name)) if center is None else center
     )
@@ -120,7 +120,7 @@ def model_maps(result: Labelled, field: xr.DataArray, ax: Any, last: Overview, s
     panels = panels_of(field, "model")
     cells = Cells.of(field.isel(model=0), -45, None)
     values = np.array([cells.values(field.isel(where)) for where, _ in panels])
-    doubt_empty(values, field.name)
+    warn_if_empty(values, field.name)
     scale = scale or colour_scale(values, None, None, None, None)
     axes, odd = map_axes(ax, len(panels) + 1, cells.frame), _implausible(result, field)
     if ax is None:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from krillgrid.checks import one_of
 from krillgrid.errors import InputError, silenced
-from krillgrid.plot.lines import doubt_empty, series
+from krillgrid.plot.lines import series, warn_if_empty
 from krillgrid.plot.style import COLOURS, label, new_axes
 from krillgrid.stock import rules
 
@@ -58,7 +58,7 @@ def spawning_biomass(
     status = xr.concat(courses.values(), xr.Variable("case", list(courses)))
     lines = _lines(status.isel(run=0, year=0), "case")
     status = status.compute()
-    doubt_empty(status.values, "ssb")
+    warn_if_empty(status.values, "ssb")
 
     ax = new_axes(ax, wide=len(lines) > _FEW)
     for where, style in lines:
@@ -148,7 +148,7 @@ def decision_rules(
     curves = rules.rule_curves(resampled)
     with silenced():  # The figure itself shows where a rule is not crossed.
         decision = rules.apply_rules(resampled.isel(resample=[0]), risk, escapement)
-    doubt_empty(curves["escapement"].values, "escapement")
+    warn_if_empty(curves["escapement"].values, "escapement")
 
     ax = new_axes(ax, wide=len(lines) > _FEW)
     chosen, how = ("gamma_interpolated", "interpolated") if interpolated else ("gamma", "on the grid")

@@ -11,7 +11,7 @@ from krillgrid.arrays import Labelled
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.shapes import as_box, as_regions
 from krillgrid.plot.basemap import Frame
-from krillgrid.plot.lines import doubt_empty, pick_named
+from krillgrid.plot.lines import pick_named, warn_if_empty
 from krillgrid.plot.panels import CENTRES, NO_VALUE, add_key, colour_scale, map_axes
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def track_map(
         raise InputError(f"A track can show one value a day, and this is also on {others}. Select one.")
     shapes = {} if regions is None else as_regions(regions, label)
     placed, values = np.isfinite(lat.values), field.transpose(*lat.dims).values
-    doubt_empty(values, field.name)
+    warn_if_empty(values, field.name)
     lons, lats = lon.values[placed], lat.values[placed]
     frame = (
         Frame.around(lons, lats, 5 * math.ceil(lats.max() / 5), (3, 1.5))

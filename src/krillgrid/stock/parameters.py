@@ -9,6 +9,7 @@ import numpy as np
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_number, one_of, whole_number
+from krillgrid.chunks.limits import require_few_enough
 from krillgrid.cohort.plan.schedule import day_of_year
 from krillgrid.errors import InputError, suggest
 
@@ -97,6 +98,11 @@ class Setup:
         for name, least in _LEAST_WHOLE.items():
             self._set(name, whole_number(name, getattr(self, name), least))
         self._set("last_age", whole_number("last_age", self.last_age, self.first_age + 1))
+        # A projection holds about twenty tables with a number for each step of each age.
+        sizes = {"steps": self.steps + 1, "last_age": self.classes, "plus_group": self.plus_group}
+        largest = max(sizes, key=sizes.__getitem__)
+        cells = (self.steps + 1) * (self.classes + self.plus_group)
+        require_few_enough(largest, getattr(self, largest), 160 * cells / sizes[largest], "Give less.")
         for name in _POSITIVE:
             self._set(name, checked_number(name, getattr(self, name), above=0))
         for name in _NOT_NEGATIVE:

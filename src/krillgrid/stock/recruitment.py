@@ -12,6 +12,7 @@ from dask.system import CPU_COUNT
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import one_of, settled_seed, whole_number
+from krillgrid.chunks.limits import require_few_enough
 from krillgrid.errors import InputError, warn
 from krillgrid.progress import counted
 from krillgrid.provenance import stamp
@@ -28,6 +29,8 @@ HIGHEST_CV = 10.0
 # A block gives up when its tries pass the first number, plus the second for each pair that it has found.
 # One of CCAMLR's scenarios needs hundreds a pair.
 _FIRST_TRIES, _TRIES_PER_PAIR = 20_000, 2_000
+# Even a lazy projection keeps this much for each run: its number, its pair and its share of the tasks.
+_BYTES_PER_RUN = 200
 _RUNS_PER_BLOCK = 100
 _LOWEST_CREDIBLE_MORTALITY = 0.2
 
@@ -87,6 +90,9 @@ def fit_recruitment(
     """
     setup, seed = load_setup(setup), settled_seed(seed)
     runs = setup.runs if runs is None else whole_number("runs", runs, 1)
+    require_few_enough("runs", runs, _BYTES_PER_RUN)
+    # Each thread draws up to 32 sets of surveys at once.
+    require_few_enough("surveys", setup.surveys, 8 * 32 * (setup.classes + setup.plus_group) * CPU_COUNT)
     problem = problem_of(setup, one_of("distribution", distribution, DISTRIBUTIONS))
     numbers = run_numbers(runs)["run"]
     blocks = np.split(numbers, range(_RUNS_PER_BLOCK, runs, _RUNS_PER_BLOCK))

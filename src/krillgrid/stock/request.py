@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_fraction, checked_number, one_of, settled_seed, whole_number
+from krillgrid.chunks.limits import require_few_enough
 from krillgrid.chunks.memory import require_memory
 from krillgrid.errors import InputError
 from krillgrid.stock.distributions import DISTRIBUTIONS
@@ -65,6 +66,10 @@ def make_request(setup: Setup, tables: xr.DataArray, gammas: ArrayLike, given: M
     by_gamma = BY_GAMMA if given["details"] else BY_GAMMA[:1]
     lazy = chunks is not None or tables.chunks is not None
     chunks = _RUNS_PER_TASK if chunks is None else whole_number("chunks", chunks, 1)
+    # One task holds about three copies of its runs' unfished stocks, and of their years at each γ.
+    in_task, cure = 24 * min(runs, chunks), "Give fewer, or fewer runs to a task with chunks=."
+    require_few_enough("stocks", settings.stocks, in_task * (setup.classes + setup.plus_group), cure)
+    require_few_enough("years", settings.years, in_task * len(settings.gammas), cure)
     if not lazy:
         cells = math.prod(size for dim, size in tables.sizes.items() if dim not in TABLE_DIMS)
         _require_memory(8 * len(by_gamma) * len(settings.gammas) * runs * (settings.years + 1) * cells)

@@ -59,7 +59,9 @@ def describing_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[s
             found["stratum"] = column
     # One letter is a weak sign, so the values must bear it out.
     for name, letter, least, most in (("year", "y", 1900, 2100), ("month", "m", 1, 12)):
-        for column in table.matching([letter]) if name not in found else []:
+        if name in found:
+            continue
+        for column in table.matching([letter]):
             numbers = table.numbers_if_any(column)
             whole = numbers is not None and np.isin(numbers, np.arange(least, most + 1)).all()
             if whole and column not in found.values() and (name == "year" or "year" in found):
