@@ -197,3 +197,10 @@ def test_months_without_a_step_are_named_exactly_when_they_give_nan(start, days)
 def test_several_models_are_sent_to_compare_models():
     with pytest.raises(kg.InputError, match="compare_models"):
         POINT.krill.bpr(model=[FITTED, "siegel1987"])
+
+
+def test_a_lazy_run_warns_once_however_many_blocks_find_the_same():
+    hot = xr.Dataset({"temperature": ("cell", [9.0] * 4)}).chunk(cell=1)
+    lazy = hot.krill.simulate(food=0.2, recruit_age=1, recruit_length=25)
+    [message] = said(lambda: lazy.compute(scheduler="synchronous"))
+    assert "shrink" in message

@@ -186,7 +186,8 @@ def _change(runs: xr.Dataset, tail: float) -> xr.Dataset:
         "change_upper": described(upper, "1", "upper limit of the change"),
         "plausible": described(plausible, "1", "share of lives that are plausible"),
     }
-    return xr.Dataset(variables)
+    # Bare variables, since merging arrays would compute their lazy coordinates to compare them.
+    return xr.Dataset({name: each.variable for name, each in variables.items()}, after["bpr"].coords)
 
 
 def _responds(model: Model, table: xr.Dataset) -> np.ndarray:

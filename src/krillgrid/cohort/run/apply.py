@@ -49,11 +49,12 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
         inputs = _chunked(inputs, plan, rows, summed)
     core_dims = [[dim for dim in array.dims if _is_core(dim, plan)] for array in inputs.values()]
     results: dict[str, xr.Variable] = {}
+    warned: set[int] = set()
     # Totals have tasks of their own, so that asking a cube for its BPR never builds a day axis.
     for names, added in ((daily, {row_dim: rows}), (totals, {})):
         if not names:
             continue
-        block = CohortBlock(plan.setup, names, rows, on, tuple(inputs), len(plan.cells))
+        block = CohortBlock(plan.setup, names, rows, on, tuple(inputs), len(plan.cells), warned)
         meta = np.empty((0,) * (2 + len(plan.cells) + len(added)))
         sizes_and_meta = {"output_sizes": added, "meta": (meta,) * len(names) if len(names) > 1 else meta}
         with warnings.catch_warnings():

@@ -39,6 +39,7 @@ class CohortBlock:
     dates: Integers | None
     names: tuple[str, ...]
     cell_axes: int
+    warned: set[int]  # shared by the blocks of one run, so that each warning is given once
 
     __name__ = "cohorts"  # of dask's tasks
 
@@ -51,7 +52,7 @@ class CohortBlock:
             "model": self.setup.model.describe(),
             "law": self.setup.law and self.setup.law.digest,
         }
-        return repr(normalize_token({**vars(self), "setup": setup}))
+        return repr(normalize_token({**vars(self), "setup": setup, "warned": None}))
 
     def __call__(self, *arrays: NDArray[Any]) -> Floats | tuple[Floats, ...]:
         """Run one block, and return its outputs in the order of `outputs`."""
@@ -84,7 +85,8 @@ class CohortBlock:
                 fields.get(BY_AGE, fields["natural_mortality"]).values
             )
         for warning in self.setup.watched:
-            if run.warnings[warning]:
+            if run.warnings[warning] and warning not in self.warned:
+                self.warned.add(warning)
                 warn(run_warnings.found(warning, self.setup.model))
         if "extrapolated" in run.out and self.setup.model.fitted is None:
             run.out["extrapolated"][:] = np.nan
