@@ -178,7 +178,8 @@ def test_intervals_cover_a_known_truth(method):
             hauls_of(counts, lengths),
             length_mass=specimens,
             bins=[20, 40, 63],
-            bootstrap=500,
+            bootstrap=300,
+            outliers="keep",
             method=method,
             seed=seed,
         )

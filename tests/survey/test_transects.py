@@ -58,9 +58,9 @@ def test_three_intervals(hauls):
 
 def test_the_transect_interval_covers_a_known_mean():
     random, covered = np.random.default_rng(2), []
+    table = read_nasc(pd.DataFrame({"stratum": list("AAAABBBB"), "transect": range(8), "nasc": 1.0}))
     for _ in range(150):
-        table = pd.DataFrame({"stratum": list("AAAABBBB"), "transect": range(8)})
-        table["nasc"] = random.gamma(16, np.repeat([30, 10], 4) / 16)
+        table["nasc"].values = random.gamma(16, np.repeat([30, 10], 4) / 16)
         lower, upper = backscatter_of(table, {"A": 1, "B": 3}, 120).limits(0.95)
         covered.append(lower < 15 < upper)
     assert 0.9 <= np.mean(covered) < 1
