@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from krillgrid import read_hauls, read_nasc
+from krillgrid import read_hauls, read_nasc, read_specimens
 from krillgrid.errors import InputError, KrillgridWarning
 from krillgrid.survey.transects import backscatter_of
 
@@ -287,3 +287,35 @@ def test_choosing_stox_channels_keeps_the_empty_track():
 )
 def test_a_table_that_only_resembles_a_format_is_read_as_any_other(columns, expected):
     assert mean_nasc(pd.DataFrame({"NASC": [10, 20, 60]} | columns)) == pytest.approx(expected)
+
+
+def test_ices_intervals_in_metres_weigh_too():
+    table = ices_data(SamplePingAxisInterval=np.repeat([1852, 1852, 926], 2), SamplePingAxisIntervalUnit="m")
+    np.testing.assert_allclose(read_nasc(table)["distance"], [1, 1, 0.5])
+
+
+def test_the_specimens_of_an_ices_biotic_file(csv):
+    path = csv(
+        "Haul,Header,HaulNumber,HaulValidity",
+        *["Haul,Record,1,V", "Haul,Record,2,V", "Haul,Record,3,I"],
+        "Biology,Header,HaulNumber,CatchSpeciesCode,BiologyLengthCode,BiologyLengthClass,BiologyWeightUnit,"
+        "BiologyIndividualWeight",
+        *["Biology,Record,1,236217,mm,41,gr,0.5", "Biology,Record,2,236217,halfcm,45,kg,0.0008"],
+        *["Biology,Record,2,127312,cm,9,gr,7", "Biology,Record,3,236217,mm,30,gr,0.2"],
+    )
+    with pytest.warns(KrillgridWarning, match="1 with HaulValidity I"):
+        krill = read_specimens(path, species="Euphausia superba")
+    np.testing.assert_allclose([krill["length"], krill["mass"]], [[41, 47.5], [0.5, 0.8]])
+    assert krill["haul"].values.tolist() == ["1", "2"]
+
+
+def test_stox_areas_in_any_order_of_columns(tmp_path):
+    (tmp_path / "StratumAreaData.txt").write_text('"Area"\t"Stratum"\n100\t"A"\n')
+    area = backscatter_of(stox_transects(), tmp_path / "StratumAreaData.txt", 120).area
+    assert area == pytest.approx(100 * 1.852**2)
+
+
+def test_stox_mean_length_distributions_weigh_by_their_stations():
+    table = {"PSU": ["P1", "P2"], "IndividualTotalLength": [3.0, 5.0], "LengthResolution": 0.1}
+    table |= {"WeightedNumber": 10, "MeanLengthDistributionWeight": [1, 3]}
+    assert mean_length(pd.DataFrame(table)) == pytest.approx((30.5 + 3 * 50.5) / 4)

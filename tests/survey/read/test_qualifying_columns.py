@@ -76,7 +76,6 @@ def test_raised_counts_can_be_chosen():
         (read_hauls, hauls(length=[30, 41, 52, 3, 4.1, 5.2], length_unit=by_haul("", "cm")), "mixed units"),
         (read_hauls, hauls(uom=by_haul("ind/m2", "ind/m3")), "mixed units"),
         (read_hauls, hauls(length_unit="cm").rename(columns={"length": "length_mm"}), "headed as mm"),
-        (read_hauls, hauls(mesh=0.5, unit="cm"), "not plain"),
         (read_hauls, hauls(unit="inch"), "not plain"),
         (read_hauls, hauls(length_unit="inch"), "'inch'.*not known"),
         (read_specimens, hauls(mass=0.5, weight_unit=by_haul("g", "mg")), "mixed units"),

@@ -21,7 +21,8 @@ FAINTEST_NASC = 1e-3
 _SPELLED_OUT = ["nautical area scattering coefficient", "sa krill", "krill sa", "total nasc", "nasc total"]
 # MacLennan et al. 2002: s_A = 4π·1852²·s_a.
 _FACTORS = {"m2/nmi2": 1.0, "m2/m2": 4 * math.pi * NAUTICAL_MILE**2}
-_UNIT_KEYS = {"m2/nmi2": r"m2(?:per)?(?:nmi|nm|nmiles?|nauticalmiles?|mn)2", "m2/m2": r"m2(?:per)?m2"}
+_MILE = "(?:nmi|nm|nmiles?|nauticalmiles?|mn)"
+_UNIT_KEYS = {"m2/nmi2": rf"m2(?:per)?(?:{_MILE}2|sq{_MILE})", "m2/m2": r"m2(?:per)?m2"}
 _LOOKS_LIKE_UNITS = re.compile(r"m\W{0,3}[2²]|/|\b(?:ha|km|g|kg|t|log\w*|ln)\b|\d ?e|10\W", re.IGNORECASE)
 _KILOHERTZ = re.compile(r"(\d+(?:\.\d+)?)[ _]?khz", re.IGNORECASE)
 _BARE_FREQUENCY = re.compile(r"(?<![\d.])0?(18|38|70|120|200|333)(?![\d.])")
@@ -91,7 +92,8 @@ def backscatter_in(column: str, chosen: str | None) -> Measured:
 
 def to_nasc(table: Table, column: str, chosen: str | None) -> float:
     """Return the factor from a column's units to m² nmi⁻². Check it on the values, unless it was chosen."""
-    written = chosen or table.units(column) or ""
+    # Brackets in a heading may also hold the depths or the hours that were integrated.
+    written = chosen or re.sub(r"(?i)\d+ ?[-–] ?\d+ ?m\b|day/night", "", table.units(column) or "")
     if "db" in written.casefold():
         raise InputError(f"{table.name}: column {column!r} is in decibels. Give NASC in m² nmi⁻².")
     stated = key(chosen) if chosen else f"{key(column)} {key(written)}"
@@ -125,8 +127,9 @@ def _named_frequencies(table: Table, column: str) -> Floats | None:
     if column in table.worded("filename|file|transect|path") or not len(table):
         return None
     pattern = _BARE_FREQUENCY if column in table.worded("^f$|channel|transducer|sounder") else _KILOHERTZ
-    if not pattern.search(str(table.cells[0, table.columns.index(column)])):
-        return None
+    first = str(table.cells[0, table.columns.index(column)])
+    if not pattern.search(first) or (pattern is _KILOHERTZ and len(set(_BARE_FREQUENCY.findall(first))) > 1):
+        return None  # "120-38 kHz" names a method, and no channel.
     found = [pattern.search(text) for text in table.text(column)]
     return np.array([float(match[1]) for match in found if match]) if all(found) else None
 

@@ -22,13 +22,8 @@ INTERVAL_FALLBACK = [*identifiers("edsu", "esdu"), "interval num", "interval ind
 _LAYER = [*identifiers("layer"), "layer depth min"]
 _DEPTH = r"depth|layers?|range|z(?:min|max|top|mid)?|top|upper"
 _OF_THE_SEABED = r"sea\w*|water|\w*floor|exclude|bathy\w*|^bottom"
-_CLASS = [
-    *identifiers("region class", "class", "category"),
-    "acocat",
-    "sa category",
-    "acoustic category",
-    *SPECIES,
-]
+_VAGUE_CLASS = ["class", "category"]
+_CLASS = [*identifiers("region class", *_VAGUE_CLASS), "acocat", "sa category", "acoustic category", *SPECIES]
 _KRILL = re.compile(r"krill|superba|^kri$|swarm|^euphausi(id|ids|idae|acea)$", re.IGNORECASE)
 _NOT_KRILL = re.compile(r"\b(non?|not|ice)[\W_]*krill|(fish|salp)", re.IGNORECASE)
 _WHEN = r"time|date|datetime|timestamp|ping"
@@ -38,12 +33,20 @@ _STRATUM_LIKE = (
     r"^(?:survey )?(?:region|zone|area|sub ?area|asd|division|block|sector|box|ssmu)"
     r"(?: id| no| name| code| num)?$"
 )
-_LONGEST_SURVEY = np.timedelta64(240, "D")
+_LONGEST_SURVEY = 240  # days
+_DATES = "date|datetime|time|timestamp"
 
 
-def class_column(table: Table) -> str | None:
-    """Return the column that says what made each echo."""
-    return next(iter(table.matching(_CLASS)), None) or species_column(table, None)
+def class_column(table: Table, chosen: object = None) -> str | None:
+    """Return the column that says what made each echo, given any classes that the user has `chosen`."""
+    column = next(iter(table.matching(_CLASS)), None) or species_column(table, None)
+    # A plain "class" or "category" may be of anything, unless it names animals or divides intervals.
+    if column and chosen is None and column in table.matching(_VAGUE_CLASS):
+        animals = [name for name in set(table.text(column)) if _KRILL.search(name) or _NOT_KRILL.search(name)]
+        interval = table.matching([*INTERVAL, *INTERVAL_FALLBACK])
+        places = groups_of(len(table), *map(table.labels, interval + table.worded(r"transect|strat\w*")))
+        return column if animals or (interval and varying(table, [column], places)) else None
+    return column
 
 
 def krill_rows(table: Table, column: str | None, chosen: str | Sequence[str] | None, nasc: Floats) -> Flags:
@@ -117,7 +120,7 @@ def intervals_of(
     if not parts:
         return np.arange(len(table)), []
     positions = _positions(table)
-    layered = bool(set(parts) - {class_column(table)})
+    layered = bool(set(parts) - {class_column(table, chosen=True)})
     for columns in [positions, *([column] for column in positions), []]:
         places = within(tracks, columns)
         if (columns or tracks.any()) and not repeats(within(places, parts)):
@@ -159,11 +162,13 @@ def warn_of_structure(
             named.extend(columns)
             unused[:] = [column for column in unused if column not in columns]
 
-    years = varying(
-        table, among("year|yr|season|^survey(?: id| name| code| no)?$"), everything
-    ) + _long_dates(table, among("date|datetime|time|timestamp"))
+    spans = _spans(table)
+    too_long = [column for column, (days, _) in spans.items() if days > _LONGEST_SURVEY]
+    if not too_long and any(years == 2 for _, years in spans.values()):  # One summer across New Year.
+        unused = [column for column in unused if column not in table.worded("year|yr")]
     tell(
-        years,
+        varying(table, among("year|yr|season|^survey(?: id| name| code| no)?$"), everything)
+        + [column for column in among(_DATES) if column in too_long][:1],
         "shows more than one year or survey, yet all rows make one survey. Choose with where={COLUMN: ...}.",
     )
     if not stratified:
@@ -177,11 +182,8 @@ def warn_of_structure(
         "varies within a transect, yet those rows make one. Choose with where={COLUMN: ...}, or rename the "
         "transects.",
     )
-    shares = [
-        c
-        for c in among("fraction|proportion|percent\\w*|pct|%|share")
-        if c not in table.worded("occupied|samples|data")
-    ]
+    of_samples = table.worded("occupied|samples|data")
+    shares = [c for c in among(r"fraction|proportion|percent\w*|pct|%|share") if c not in of_samples]
     tell(
         varying(table, shares, everything),
         "may be the share of the echoes that is krill, yet all are counted. If so, multiply the NASC by it.",
@@ -199,9 +201,8 @@ def warn_of_structure(
     recurring = [column for column in unused if 1 < kinds[column] < len(table) and column not in positions]
     places = groups_of(len(table), tracks, *(table.labels(column) for column in positions))
     if not positions:
-        recurring = [
-            c for c in recurring if c not in table.worded(COUNTERS) and _is_crossed(table, c, tracks)
-        ]
+        counters = table.worded(COUNTERS)
+        recurring = [c for c in recurring if c not in counters and _is_crossed(table, c, tracks)]
     elif places.max() + 1 > 0.75 * len(table):
         recurring = []  # A lost fix or a stop repeats a position now and then. Layers repeat them all.
     tell(
@@ -229,13 +230,21 @@ def _is_crossed(table: Table, column: str, tracks: Indices) -> bool:
     return bool(once_each or (often == often[:, :1]).all())
 
 
-def _long_dates(table: Table, columns: list[str]) -> list[str]:
-    """Return the first column of dates that spans more than one survey."""
-    for column in columns:
+def _spans(table: Table) -> dict[str, tuple[float, int]]:
+    """Return the days and the number of years spanned by each column of dates, and by year and month."""
+    spans: dict[str, tuple[float, int]] = {}
+    year, month = table.first("year", "yr"), table.first("month")
+    # Reading every ping's time is slow, so a few rows are read, with one of each year among them.
+    rows = np.linspace(0, len(table) - 1, 20).astype(int)
+    if year:
+        rows = np.append(rows, np.unique(table.text(year), return_index=True)[1])
+    few = table.select(np.isin(np.arange(len(table)), rows))
+    for column in table.worded(_DATES):
         with suppress(InputError):
-            # A few rows, since reading every ping's time is slow.
-            few = table.select(np.isin(np.arange(len(table)), np.linspace(0, len(table) - 1, 20).astype(int)))
-            dates = few.dates(column)
-            if (dates := dates[~np.isnat(dates)]).size and dates.max() - dates.min() > _LONGEST_SURVEY:
-                return [column]
-    return []
+            if len(dates := pd.DatetimeIndex(few.dates(column)).dropna()):
+                spans[column] = (dates.max() - dates.min()).days, dates.year.nunique()
+    if year and month:
+        with suppress(InputError):
+            years = table.numbers(year)
+            spans[year] = 30 * float(np.ptp(12 * years + table.numbers(month))), np.unique(years).size
+    return spans

@@ -22,15 +22,10 @@ COUNT_FALLBACK = [
 SHARE = [
     *["fr", "frq", "proportion", "prop", "percent", "percentage", "pct", "perc", "share", "fraction"],
     *["relative frequency", "rel freq", "density", "dens", "cnt", "tally"],
-    *[
-        "number at length",
-        "numbers at length",
-        "no at length",
-        "n at length",
-        "hl no at lngt",
-        "length frequency",
-    ],
+    *[f"{word} at length" for word in ("number", "numbers", "no", "n")],
+    *["hl no at lngt", "length frequency"],
 ]
+HEADINGS = [*COUNT, *COUNT_FALLBACK, *SHARE]
 SHARE_WORDS = r"%|percent\w*|perc|pct|prop|proportions?|shares?|fractions?|frac|fr|rel|relative"
 _SOUNDS_LIKE_A_COUNT = (
     r"%|counts?|freq\w*|prop\w*|perc\w*|pct|abund\w*|dens\w*|raised|scaled|ind|indiv\w*|qty|quantity"
@@ -49,10 +44,8 @@ _IDENTIFIERS = r"id|index|row|record|serial|specimen|individual|animal|(?:krill|
 
 def describes_animals(table: Table) -> set[str]:
     """Return the columns that describe single krill, and those of remarks."""
-    return {
-        *table.worded(f"{_PARTS_OF_A_CATCH}|{_MEASUREMENTS}|{REMARKS}"),
-        *table.matching(net.MASS_FALLBACK),
-    }
+    described = table.worded(f"{_PARTS_OF_A_CATCH}|{_MEASUREMENTS}|{REMARKS}")
+    return {*described, *table.matching(net.MASS_FALLBACK)}
 
 
 def count_column(
@@ -94,10 +87,7 @@ def other_counts(
 
     The latter are each haul's sample size, catch or volume, and the count again as a share or a running sum.
     """
-    named = [
-        *table.worded(f"{_SOUNDS_LIKE_A_COUNT}|totals?|sum"),
-        *table.matching([*COUNT, *COUNT_FALLBACK, *SHARE]),
-    ]
+    named = table.worded(f"{_SOUNDS_LIKE_A_COUNT}|totals?|sum") + table.matching(HEADINGS)
     others = _unexplained(table, hauls, used)
     alike = [c for c in others if count and not _disagreeing(table, count, [c], hauls)]
     shares = [c for c in alike if c in table.worded(SHARE_WORDS) or _adds_to_a_whole(table.numbers(c), hauls)]

@@ -1,6 +1,5 @@
 """Make one survey of many tables of backscatter: find the files, name them and join their rows."""
 
-import glob
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.errors import InputError, listed, warn
+from krillgrid.files.patterns import matching_paths
 from krillgrid.survey.read.formats import echopype, ices
 from krillgrid.tables.reading import TableSource, read_table
 from krillgrid.tables.table import Table
@@ -53,7 +53,7 @@ def _expanded(given: Tables) -> list[Source]:
         files = [file for file in path.iterdir() if file.suffix.lower() in _TABLE_SUFFIXES]
         files = files or [file for file in path.iterdir() if is_labelled(file)]
     elif not path.exists() and any(sign in str(path) for sign in "*?["):
-        files = [Path(name) for name in glob.glob(str(path), recursive=True)]
+        files = matching_paths(path)
     else:
         return [path]
     # Excel keeps a lock file beside an open workbook, and macOS a hidden one beside every file.

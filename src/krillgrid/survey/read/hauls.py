@@ -7,26 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from krillgrid import provenance
-from krillgrid.errors import InputError, listed, warn
-from krillgrid.survey.read import layouts
+from krillgrid.errors import InputError, each_warning_once, listed, warn
+from krillgrid.survey.read import columns, counts, layouts
 from krillgrid.survey.read import net_samples as net
-from krillgrid.survey.read.columns import (
-    DESCRIBING_NAMES,
-    OF_ONE_SURVEY,
-    describing_columns,
-    haul_coordinates,
-    served,
-)
-from krillgrid.survey.read.counts import (
-    COUNT,
-    COUNT_FALLBACK,
-    SHARE,
-    count_column,
-    describes_animals,
-    other_counts,
-    warn_of_missed_counts,
-)
 from krillgrid.survey.read.formats import ices, stox
 from krillgrid.survey.read.formats.adapter import adapted
 from krillgrid.survey.read.groups import groups_of, repeats, varying
@@ -40,6 +23,7 @@ _DESCRIBING = {"type": "type", "stratum": "stratum", "lat": "latitude", "lon": "
 _GROUPING = ("subarea", "stratum", "year", "month", "leg", "date", "type")
 
 
+@each_warning_once()
 def read_hauls(
     source: TableSource,
     *,
@@ -119,15 +103,10 @@ def read_hauls(
     given |= {"latitude": lat or latitude, "longitude": lon or longitude, "haul": haul or None}
     given["length_at"] = None if length_at == "centre" else length_at
     expect = [
-        *[
-            *net.haul_headings(haul),
-            length,
-            count or None,
-            species_column,
-            *map(given.get, _DESCRIBING.values()),
-        ],
+        *[*net.haul_headings(haul), length, count or None, species_column],
+        *map(given.get, _DESCRIBING.values()),
         *[*net.HAUL, *net.HAUL_FALLBACK, *net.LENGTH, *net.LENGTH_FALLBACK, *net.SPECIES],
-        *[*COUNT, *COUNT_FALLBACK, *SHARE, *DESCRIBING_NAMES],
+        *[*counts.HEADINGS, *columns.DESCRIBING_NAMES],
     ]
     text: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
     table = read_table(source, expect=expect, reshape=ices.flattened, **text)
@@ -144,7 +123,7 @@ def read_hauls(
     table, species = net.one_species(table, given["species"], species_column)
     if not len(table):
         table.warn_left_out()
-    described = describing_columns(table, chosen)
+    described = columns.describing_columns(table, chosen)
     known = [*naming, *chosen_by, *described.values(), *filter(None, [species_column])]
     known += [*read.understood, *passed_over]
 
@@ -176,27 +155,21 @@ def read_hauls(
     )
     grid = np.zeros((len(names), lengths.sizes["length"]))
     np.add.at(grid, (haul_of_row[:, None], classes), found.counts)
-    coordinates, mixed = haul_coordinates(table, haul_of_row, used, described, chosen, passed_over)
+    coordinates, mixed = columns.haul_coordinates(table, haul_of_row, used, described, chosen, passed_over)
     known += [*used, *naming, *mixed, *measures]
     if not headings and given["count"] is None:
-        known += warn_of_missed_counts(table, haul_of_row, table.text(length), count, known)
+        known += counts.warn_of_missed_counts(table, haul_of_row, table.text(length), count, known)
     krill = found.counts.sum(axis=1)
     lengths_by_row = (found.counts * (found.first + found.last) / 2).sum(axis=1) / np.maximum(krill, 1e-300)
     mean = Mean("mean length", lengths_by_row, krill, np.arange(len(table)), haul_of_row)
     _warn_of_unused(table, mean, None if headings else count, given["count"], known)
     counted = bool(headings) or bool((krill > 1).any() or (krill % 1).any())
     warn_of_repeats(table, mean, list(names), "haul", counted)
-    columns = served(haul=naming, length=length, count=count, species=species_column, **described)
+    roles = columns.served(haul=naming, length=length, count=count, species=species_column, **described)
     return xr.Dataset(
         {"count": (("haul", "length"), grid, {"units": "1", "long_name": "number of krill"})},
         coords={"haul": ("haul", names, {"long_name": "haul"}), **lengths.variables, **coordinates},
-        attrs={
-            **provenance.stamp(),
-            **table.provenance(),
-            **columns,
-            **({"source_format": read.producer} if read.producer else {}),
-            **({"species": species} if species else {}),
-        },
+        attrs=read.attrs(table, species) | roles,
     )
 
 
@@ -204,8 +177,9 @@ def _warn_of_unused(
     table: Table, mean: Mean, count: str | None, chosen: str | bool | None, known: list[str]
 ) -> None:
     """Apply the rule for unused columns. A user who has chosen the count is not asked about it again."""
-    rivals, idle = other_counts(table, count, mean.groups, known)
-    known = [*known, *rivals, *idle, *describes_animals(table), *table.worded("size|distance|duration")]
+    rivals, idle = counts.other_counts(table, count, mean.groups, known)
+    known = [*known, *rivals, *idle, *counts.describes_animals(table)]
+    known += table.worded("size|distance|duration")
     numeric = [column for column in table.columns if table.has_numbers(column)]
     if chosen is False:
         known += varying(table, numeric, mean.groups)
@@ -232,9 +206,9 @@ def _hauls_and_counts(
     known: list[str],
 ) -> tuple[Table, list[str], str | None]:
     """Find the columns that name a haul and the column of counts, in a table with a column of lengths."""
-    column = table.require("count", COUNT, count) if count else None
+    column = table.require("count", counts.COUNT, count) if count else None
     if not naming:
-        counting = [column] if column else table.matching([*COUNT, *COUNT_FALLBACK, *SHARE])
+        counting = [column] if column else table.matching(counts.HEADINGS)
         if count is False or not counting:
             table.require("haul", net.HAUL)
         table = table.leave_out(table.totals(), "a total")
@@ -242,7 +216,7 @@ def _hauls_and_counts(
     measured = table.select(~table.blank(length))
     if count is None and len(measured):
         hauls = groups_of(len(measured), net.haul_names(measured, naming))
-        column = count_column(measured, hauls, measured.text(length), [*known, *naming, length])
+        column = counts.count_column(measured, hauls, measured.text(length), [*known, *naming, length])
     return table, naming, column
 
 
@@ -251,13 +225,13 @@ def _groups_as_hauls(
 ) -> list[str]:
     """Return the columns that set length frequencies apart, to name the hauls of a table that has none."""
     everything = groups_of(len(table))
-    usual = [described[name] for name in _GROUPING if name in described] + table.worded(OF_ONE_SURVEY)
+    usual = [described[name] for name in _GROUPING if name in described] + table.worded(columns.OF_ONE_SURVEY)
     naming = varying(table, dict.fromkeys(usual), everything)
-    animals = describes_animals(table) - {length}
+    animals = counts.describes_animals(table) - {length}
     within = [table.labels(column) for column in [*filter(None, [length]), *animals]]
 
-    def cells(columns: list[str]) -> Any:
-        return groups_of(len(table), *within, *(table.labels(column) for column in columns))
+    def cells(parting: list[str]) -> Any:
+        return groups_of(len(table), *within, *(table.labels(column) for column in parting))
 
     if not repeats(cells(naming)):
         return naming

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from krillgrid.arrays import Flags, Floats
-from krillgrid.errors import InputError, listed, suggest, warn
+from krillgrid.errors import InputError, MissingDataWarning, listed, suggest, warn
 from krillgrid.survey.read import net_samples as net
-from krillgrid.survey.read.counts import COUNT, COUNT_FALLBACK, SHARE, SHARE_WORDS, describes_animals
+from krillgrid.survey.read.counts import HEADINGS, SHARE_WORDS, describes_animals
 from krillgrid.survey.read.length_classes import Label, parse_labels
 from krillgrid.survey.read.unit_columns import any_counts, length_in, with_stated_units
 from krillgrid.tables.headers import key, words
@@ -23,7 +23,7 @@ _OPEN_RANGE = "is a range with an open end, so its krill have no length. Give it
 
 @dataclass(frozen=True)
 class Counts:
-    """This holds krill by row and column of a table, with the first and last length in mm of each class."""
+    """Krill by row and column of a table, with the first and last length in mm of each class."""
 
     table: Table
     first: Floats
@@ -41,7 +41,7 @@ def tidied(table: Table) -> Table:
         [column for column in table.worded(end) if column in table.worded("length|len|size")]
         for end in ("from|min|lower|start", "to|max|upper|end")
     )
-    counted = table.matching([*COUNT, *COUNT_FALLBACK, *SHARE]) and len(parse_labels(columns)) < 2
+    counted = table.matching(HEADINGS) and len(parse_labels(columns)) < 2
     if len(first) == len(last) == 1 and counted and not table.matching([*net.LENGTH, *net.LENGTH_FALLBACK]):
         ends = zip(table.text(first[0]), table.text(last[0]), strict=True)
         cells[:, columns.index(first[0])] = [low and f"{low}-{high}" for low, high in ends]
@@ -76,11 +76,12 @@ def length_headings(
     longest = max(map(len, likely), default=0)
     likely = [family for family in likely if len(family) > 2 or len(family) == longest]
     if len(likely) > 1:
-        raise InputError(
-            f"{table.name} has more than one run of length headings, from "
-            f"{listed(next(iter(f)) for f in likely)}. "
-            "Choose one by its words with length_prefix=, or list several to add them up."
-        )
+        runs = f"{table.name} has more than one run of length headings, from {listed(map(min, likely))}."
+        cure = "Choose one by its words with length_prefix=, or list several to add them up."
+        if "" not in families:
+            raise InputError(f"{runs} {cure}")
+        warn(f"{runs} The plain numbers are read, which length_prefix='' confirms. {cure}")
+        return families[""]
     if likely and re.search("mass|weight|wt", (label := next(iter(likely[0].values()))).family):
         raise InputError(
             f"{table.name}: columns such as {next(iter(likely[0]))!r} seem to hold masses, and numbers of "
@@ -145,7 +146,8 @@ def _without_gaps(table: Table, counts: Floats) -> Floats:
     if np.isnan(counts).any() and (counts == 0).any():
         warn(
             f"{table.name}: {np.isnan(counts).sum()} empty cells among written zeros add no krill. "
-            "Fill them in, or remove their hauls if those counts are unknown."
+            "Fill them in, or remove their hauls if those counts are unknown.",
+            MissingDataWarning,
         )
     return np.nan_to_num(counts)
 
@@ -184,7 +186,7 @@ def groups_across(table: Table, length: str, described: Collection[str]) -> Tabl
             continue
         if not np.array_equal(numbers := table.numbers(column), lengths):
             groups[column] = numbers
-    named = {*describes_animals(table), *table.matching([*COUNT, *COUNT_FALLBACK, *SHARE])}
+    named = {*describes_animals(table), *table.matching(HEADINGS)}
     if not groups or (len(groups) == 1 and np.ptp(steps)) or named & set(groups):
         return None
     groups = _without_repeated_shares(table, groups)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from krillgrid import provenance
 from krillgrid.arrays import Indices
 from krillgrid.checks import checked_number
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, each_warning_once
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS
 from krillgrid.survey.read import backscatter, cells, exports, track
 from krillgrid.survey.read.areas import AREA, SQUARE_KILOMETRES, area_column, square_kilometres
@@ -51,7 +51,7 @@ _ATTRS = {
 
 @dataclass(frozen=True)
 class _Choices:
-    """These are the keywords for one table, from the user or else from the adapter of its format."""
+    """The keywords for one table, from the user or else from the adapter of its format."""
 
     nasc: str | None
     transect: Heading
@@ -70,6 +70,7 @@ class _Choices:
     lon: str | None = None
 
 
+@each_warning_once()
 def read_nasc(
     source: Tables | Mapping[Any, Tables],
     *,
@@ -142,13 +143,10 @@ def read_nasc(
     given = {**headings, "region_class": region_class, "nasc_units": nasc_units, "frequency": frequency}
     given["one_of_many"] = len(sources) > 1
     expect = [*(heading or None for heading in headings.values()), *_EXPECTED]
-    parts = []
-    for (stratum_name, one), name in zip(
-        sources, exports.transect_names([one for _, one in sources]), strict=True
-    ):
-        table, labelled = exports.table_of(
-            one, nasc, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal
-        )
+    text, parts = {"sheet": sheet, "encoding": encoding, "decimal": decimal}, []
+    names = exports.transect_names([one for _, one in sources])
+    for (stratum_name, one), name in zip(sources, names, strict=True):
+        table, labelled = exports.table_of(one, nasc, expect=expect, **text)
         read, chosen_by = _prepared(table, given, labelled, where, ignore)
         rows, attrs = _intervals(read.table, _Choices(**read.keywords), chosen_by, stratum_name is not None)
         if read.producer:
@@ -209,7 +207,8 @@ def _intervals(
             f"{table.name} is given for one stratum, but has several in {grouping['stratum']!r}."
         )
     interval = table.find("interval", cells.INTERVAL, choices.interval, fallback=cells.INTERVAL_FALLBACK)
-    layers, classes = cells.layer_columns(table, choices.layer), choices.classes or cells.class_column(table)
+    layers = cells.layer_columns(table, choices.layer)
+    classes = choices.classes or cells.class_column(table, choices.region_class)
     frequencies = backscatter.frequency_columns(table)
     table = table.leave_out(table.totals(), "a total")
     for column in [*grouping.values(), *layers, *filter(None, [interval, classes])]:
@@ -223,14 +222,11 @@ def _intervals(
         return groups_of(len(table), *(table.labels(column) for column in grouping.values()))
 
     sampled, table = table, _with_backscatter(table, nasc)
-    table = with_stated_units(
-        table, _quantities(table, nasc, choices), [*grouping.values(), interval or nasc]
-    )
+    naming = [*grouping.values(), interval or nasc]
+    table = with_stated_units(table, _quantities(table, nasc, choices), naming)
     values = table.numbers(nasc) * backscatter.to_nasc(table, nasc, choices.nasc_units)
-    tracks, regions = (
-        tracks_of(table),
-        [c for c in echoview.region_columns(table) if c not in grouping.values()],
-    )
+    tracks = tracks_of(table)
+    regions = [column for column in echoview.region_columns(table) if column not in grouping.values()]
     echoview.refuse_swarms(table, nasc, tracks, interval, classes, layers)
     values = np.where(cells.krill_rows(table, classes, choices.region_class, values), values, 0)
     used = [nasc, *grouping.values(), *chosen_by, *frequencies, *filter(None, [interval, classes])]

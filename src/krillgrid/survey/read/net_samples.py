@@ -44,15 +44,8 @@ _KNOWN_TAXA = re.compile(
 _STAGES = re.compile(r"(sub)?adults?|juv(eniles?)?|(fe)?males?|larvae?|furcilia|calyptopis|gravid")
 _NEGATIONS = {"non", "not", "other", "except", "excluding"}
 _SPELLINGS = ("meter", "meters", "metre", "metres")
-MILLIMETRES = {
-    "mm": 1.0,
-    "cm": 10.0,
-    "m": 1000.0,
-    "µm": 0.001,
-    "um": 0.001,
-    **{f"milli{word}": 1.0 for word in _SPELLINGS},
-    **{f"centi{word}": 10.0 for word in _SPELLINGS},
-}
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "µm": 0.001, "um": 0.001}
+MILLIMETRES |= {part + word: mm for part, mm in (("milli", 1.0), ("centi", 10.0)) for word in _SPELLINGS}
 # No krill reaches 7 cm, and survey nets hold hardly any under 7 mm.
 _LONGEST_IN_CM = 7
 LONGEST_IN_A_NET = 1000
@@ -96,10 +89,10 @@ def species_column(table: Table, chosen: str | None) -> str | None:
     """Find the column of species by a usual name, else by the names that it holds, else by a vaguer name."""
     if column := table.find("species_column", SPECIES, chosen):
         return column
-    skipped = table.worded(f"{REMARKS}|target|id|project|survey|cruise")
+    skipped = table.worded(f"{REMARKS}|target|id|project|survey|cruise|gear|by ?catch|predator|prey|diet")
     for column in table.columns:
         names = {cell for cell in table.cells[:, table.columns.index(column)] if isinstance(cell, str)} - {""}
-        short = all(len(name.split()) <= 4 and not re.search(r"\d", name) for name in names)
+        short = all(len(name.split()) <= 4 and not re.search(r"\d|[Tt]arget", name) for name in names)
         if short and column not in skipped and any(map(_KNOWN_TAXA.search, names)):
             return column
     return next((c for c in table.worded(f"^(?:{_SPECIES_WORDS})(?: id| code| name)?$")), None)

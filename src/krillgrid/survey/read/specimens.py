@@ -1,18 +1,20 @@
 """Read the lengths and wet masses of single krill."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from krillgrid import provenance
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, each_warning_once, warn
 from krillgrid.models.mass import mass_law
 from krillgrid.survey.read import net_samples as net
 from krillgrid.survey.read.columns import OF_ONE_SURVEY, served, warn_of_mixed_haul
 from krillgrid.survey.read.counts import COUNT
+from krillgrid.survey.read.formats import ices
+from krillgrid.survey.read.formats.adapter import adapted
 from krillgrid.survey.read.groups import groups_of, varying
 from krillgrid.survey.read.unit_columns import (
     Measured,
@@ -29,6 +31,7 @@ GRAMS = {"g": 1.0, "mg": 1e-3, "kg": 1e3, "gram": 1.0, "grams": 1.0, "milligram"
 _PLAUSIBLE_FACTOR = 30
 
 
+@each_warning_once()
 def read_specimens(
     source: TableSource,
     *,
@@ -49,7 +52,8 @@ def read_specimens(
     Parameters
     ----------
     source
-        A CSV, TSV or xlsx file, or a DataFrame, with one row per animal.
+        A CSV, TSV or xlsx file, or a DataFrame, with one row per animal. An ICES Biotic file gives its
+        Biology.
     species
         The species to keep, if the table has several.
     haul, length, mass, species_column
@@ -73,22 +77,27 @@ def read_specimens(
     >>> kg.read_specimens(pd.DataFrame({"Length": [40, 50], "Wet mass (mg)": [500, 1000]}))["mass"].values
     array([0.5, 1. ])
     """
-    chosen_hauls = net.haul_headings(haul)
+    given = dict(locals())  # An adapter may fill in any of these keywords that is None.
     expect = [
-        *[*chosen_hauls, length, mass, species_column, *net.HAUL, *net.HAUL_FALLBACK, *net.SPECIES],
-        *[*net.LENGTH, *net.LENGTH_FALLBACK, *net.MASS, *net.MASS_FALLBACK],
+        *[*net.haul_headings(haul), length, mass, species_column, *net.HAUL, *net.HAUL_FALLBACK],
+        *[*net.LENGTH, *net.LENGTH_FALLBACK, *net.MASS, *net.MASS_FALLBACK, *net.SPECIES],
     ]
-    table = read_table(source, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal)
+    biology = partial(ices.flattened, animals=True)
+    table = read_table(
+        source, expect=expect, reshape=biology, sheet=sheet, encoding=encoding, decimal=decimal
+    )
     table, chosen_by = table.where(where)
-    length = net.length_column(table, length) or table.require("length", net.LENGTH)
-    mass = table.require("mass", net.MASS, mass, fallback=net.MASS_FALLBACK)
-    naming = net.haul_columns(table, chosen_hauls)
+    read = adapted(table, given, [ices.specimens])
+    table, given = read.table, read.keywords
+    length = net.length_column(table, given["length"]) or table.require("length", net.LENGTH)
+    mass = table.require("mass", net.MASS, given["mass"], fallback=net.MASS_FALLBACK)
+    naming = net.haul_columns(table, net.haul_headings(given["haul"]))
     for column in naming:
         table = net.named_hauls(table, column)
     if not naming:
         table = table.leave_out(table.totals(), "a total")
-    species_column = net.species_column(table, species_column)
-    table, species = net.one_species(table, species, species_column)
+    species_column = net.species_column(table, given["species_column"])
+    table, species = net.one_species(table, given["species"], species_column)
     table, _ = net.measured(table, mass, "mass")
     weighed = Measured(mass, "mass|weight|wt|ww", by_factor(GRAMS), "g", mass_units)
     table = with_stated_units(table, [length_in(table, length, length_units), weighed], naming)
@@ -115,12 +124,7 @@ def read_specimens(
             "mass": ("specimen", masses, {"units": "g", "long_name": "wet mass"}),
         },
         coords=coords,
-        attrs={
-            **provenance.stamp(),
-            **table.provenance(),
-            **columns,
-            **({"species": species} if species else {}),
-        },
+        attrs=read.attrs(table, species) | columns,
     )
 
 

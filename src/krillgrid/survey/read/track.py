@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from krillgrid.arrays import Floats, Indices
-from krillgrid.errors import warn
+from krillgrid.errors import MissingDataWarning, warn
 from krillgrid.survey.read.backscatter import NAUTICAL_MILE
 from krillgrid.survey.read.formats.echoview import is_no_data
 from krillgrid.tables.table import Table
@@ -170,5 +170,6 @@ def warn_of_skips(table: Table, column: str, tracks: Indices, transect: str | No
         warn(
             f"{table.name}: {skipped.sum():.0f} intervals are skipped beside the {len(rows)} given, the "
             f"first before {column} {numbers[row]:g}{where}. If they held no krill, the mean is too high: "
-            "export empty cells too, or add them with a NASC of 0."
+            "export empty cells too, or add them with a NASC of 0.",
+            MissingDataWarning,
         )

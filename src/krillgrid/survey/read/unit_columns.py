@@ -22,12 +22,13 @@ _MEASURE = (
     r"|^(?:type of (?:length|measure\w*)|measure|measurement)$"
 )
 _PART_OF_THE_BODY = re.compile(r"carapace|uropod|^r?cl$", re.IGNORECASE)
+_UNUSABLE = re.compile(r"inch|in$|db\b", re.IGNORECASE)
 _LONGEST_KRILL = 100
 
 
 @dataclass(frozen=True)
 class Measured:
-    """This is a quantity that a reader uses, with its column if it has just one.
+    """A quantity that a reader uses, with its column if it has just one.
 
     ``called`` is a pattern of its names. ``meaning`` is equal for spellings of one unit, and None for others.
     """
@@ -99,10 +100,11 @@ def _told_by_its_cells(table: Table, column: str, quantities: Sequence[Measured]
     ]
     unsettled = [q for q in quantities if q.default and not (q.chosen or table.units(q.column))]
     if len(found) > 1 or (not found and unsettled):
-        raise InputError(
-            f"{table.name}: it is not plain what {listed(written)} in column {column!r} describes. Put the "
-            "units in the headings, as in 'length (mm)', and remove that column."
-        )
+        doubt = f"{table.name}: it is not plain what {listed(written)} in column {column!r} describes"
+        if any(map(_UNUSABLE.match, written)) and not table.worded("sv|ts|mvbs|threshold"):
+            raise InputError(f"{doubt}. Convert the values to mm, g or m² nmi⁻², and remove that column.")
+        warn(f"{doubt}, so it is not used. Put the units in the headings, as in 'length (mm)'.")
+        return []
     return found
 
 

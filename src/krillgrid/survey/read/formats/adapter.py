@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from krillgrid import provenance
 from krillgrid.arrays import Floats
 from krillgrid.errors import warn
 from krillgrid.survey.read.net_samples import MILLIMETRES, one_species
@@ -15,20 +16,25 @@ from krillgrid.tables.table import Table
 
 Given = Mapping[str, Any]
 
-# FAO's codes for Antarctic krill, the genus Euphausia and unspecified krill.
+# FAO's three-letter codes for Euphausia superba, the genus Euphausia and the family Euphausiidae.
 _KRILL_CODES = ("KRI", "KRX", "KRZ")
 _APHIA_ID, _KRILL_NAME = "236217", "Euphausia superba"
 
 
 @dataclass(frozen=True)
 class Adapted:
-    """This holds a table, the reader's keywords for it, and the columns that need no second look."""
+    """A table, the reader's keywords for it, and the columns that need no second look."""
 
     table: Table
     keywords: dict[str, Any]
     understood: Sequence[str] = ()
     producer: str = ""
     of_echoes: Sequence[str] = ()  # columns that divide the echoes of an interval, and not the track
+
+    def attrs(self, table: Table, species: str | None) -> dict[str, Any]:
+        """Return the attributes of a result that was read from the rows of `table`."""
+        found = {"source_format": self.producer, "species": species}
+        return provenance.stamp() | table.provenance() | {name: text for name, text in found.items() if text}
 
 
 Adapter = Callable[[Table, Given], Adapted | None]

@@ -27,7 +27,10 @@ _OF_THE_INTEGRATION = (
     r"|gain \w+|area backscatter strength)"
 )
 _REGION = identifiers("region", "swarm", "school", "aggregation")
-_OF_A_SWARM = r"(?:un)?corrected (?:length|thickness|area|perimeter)|(?:swarm|school|aggregation) (?!nasc)\w+"
+_SWARM = "(?:swarm|school|aggregation)"
+_OF_A_SWARM = (
+    rf"(?:(?:un)?corrected|^{_SWARM}) (?:length|thickness|height|area|perimeter|id|no|nr|number|name)"
+)
 
 
 def backscatter(table: Table, given: Given) -> Adapted | None:
@@ -86,11 +89,11 @@ def refuse_swarms(
                 "no column 'Interval'. Those rows leave out the empty track between them. Export by cells, "
                 "or by regions by cells with PRC_NASC and empty cells."
             )
-        if one_each := one_each or (regions if classes else []):
+        described = table.worded(rf"^{_SWARM} (?!nasc|count)\w+")
+        if one_each := one_each or (regions if classes else []) or described:
             warn(
-                f"{table.name} has a row for each region ({one_each[0]!r}). If those are swarms and not "
-                "whole transects, the mean is far too high. If they are transects, give "
-                f"transect={one_each[0]!r}."
+                f"{table.name} may have a row for each region ({one_each[0]!r}). If those are swarms, the "
+                "mean is far too high. If they are transects, name them with transect=, or give ignore=."
             )
     elif (several or of_swarms) and not key(nasc).startswith("prc"):
         warn(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from krillgrid.arrays import Floats
 from krillgrid.errors import InputError
 from krillgrid.survey.read.formats.adapter import (
     Adapted,
@@ -18,6 +19,7 @@ from krillgrid.survey.read.formats.adapter import (
     starting,
 )
 from krillgrid.survey.read.groups import groups_of, varying
+from krillgrid.survey.read.track import NAUTICAL_MILES
 from krillgrid.tables.headers import Row, key
 from krillgrid.tables.table import Table
 
@@ -30,13 +32,15 @@ _HAUL_KEYS = ("CruiseLocalID", "HaulGear", "HaulNumber")
 _SAMPLE_KEYS = (*_HAUL_KEYS, "CatchSpeciesCode", "CatchSpeciesCategory")
 # Each length code has a width of class, and a unit in which the class is written, both in mm.
 _LENGTH_CODES = {"mm": (1, 1), "halfcm": (5, 1), "cm": (10, 10)}
+_GRAMS = {"gr": 1, "g": 1, "kg": 1000}
 _RAISED = "CatchNumberAtLength, raised"
 
 
-def flattened(rows: list[Row]) -> list[Row]:
+def flattened(rows: list[Row], animals: bool = False) -> list[Row]:
     """Join the sections of an ICES file into one table. The rows of any other file are returned as they are.
 
     Each row of such a file starts with its section's name, and then with "Header" or "Record".
+    A Biotic file gives its numbers at length, or with `animals` the rows of Biology.
     """
     if not any(cells[1:2] == ["Header"] for _, cells in rows[:20]):
         return rows
@@ -58,14 +62,14 @@ def flattened(rows: list[Row]) -> list[Row]:
         ]
     else:
         hauls = _by_keys(sections["Haul"], _HAUL_KEYS)
+        measured = sections["Biology"] if animals else _measured(sections["Catch"], sections["Biology"])
         records = [
             (line, hauls.get(tuple(map(record.get, _HAUL_KEYS)), [(0, {})])[0][1] | record)
-            for line, record in _measured(sections["Catch"], sections["Biology"])
+            for line, record in measured
         ]
     if not records and (sections["Catch"] or sections["Biology"]):
-        raise InputError(
-            "This ICES Biotic file has no lengths. Fill in CatchLengthClass or BiologyLengthClass."
-        )
+        lacking = "rows of Biology" if animals else "CatchLengthClass or BiologyLengthClass"
+        raise InputError(f"This ICES Biotic file has no lengths. Fill in {lacking}.")
     columns: list[object] = list(dict.fromkeys(name for _, record in records for name in record))
     body = [(line, [record.get(name, "") for name in columns]) for line, record in records]
     return [(0, columns), *body] if records else rows
@@ -89,9 +93,8 @@ def _measured(catch: list[Record], biology: list[Record]) -> Iterator[Record]:
         sample |= {name: value for name, value in zip(_SAMPLE_KEYS, keys, strict=True) if value is not None}
         if "CatchSpeciesCategoryNumber" in sample:
             sample.pop("CatchSubsamplingFactor", None)  # Biology may hold only a part of the subsample.
-        for (code, length), alike in _by_keys(
-            animals[keys], ("BiologyLengthCode", "BiologyLengthClass")
-        ).items():
+        by_length = _by_keys(animals[keys], ("BiologyLengthCode", "BiologyLengthClass"))
+        for (code, length), alike in by_length.items():
             if length is not None:
                 found = {"CatchLengthCode": code or "", "CatchLengthClass": length}
                 yield alike[0][0], sample | found | {"CatchNumberAtLength": len(alike)}
@@ -103,28 +106,27 @@ def backscatter(table: Table, given: Given) -> Adapted | None:
     if not (nasc and log):
         return None
     table.select(~table.totals(log)).numbers(log)  # A mistyped log would pass for another interval.
-    if validity := table.first("LogValidity"):
-        table = table.leave_out(np.char.upper(table.text(validity).astype(str)) == "I", "LogValidity I")
+    table = _without_invalid(table, "LogValidity", "I")
     if frequency := table.first("InstrumentFrequency"):
         table = table.with_column("Frequency", table.text(frequency))
     named = [c for c in table.matching(["DataSaCategory", "DataEchoType"]) if not table.blank(c).all()]
     category, units = next(iter(named), None), table.first("SamplePingAxisIntervalUnit")
-    in_miles = units and set(table.labels(units)) == {"nmi"}
+    distance = table.first("SamplePingAxisInterval")
+    understood = starting(table, "log(?!time)|samplechannel|samplesv|calibration|data(acquisition|process)")
+    if distance and units and set(table.text(units)) <= set(NAUTICAL_MILES):
+        miles = table.numbers(distance) * [NAUTICAL_MILES[name] for name in table.text(units)]
+        table = table.with_column(distance, miles)
+        understood += starting(table, "sampleping")
     keywords = {
         "nasc": nasc,
         "interval": log,
         "layer": table.first("SampleChannelDepthUpper"),
-        "distance": table.first("SamplePingAxisInterval") if in_miles else None,
+        "distance": distance if distance in understood else None,
         "classes": category,
         "region_class": krill_categories(table, category),
         "lat": table.first("LogLatitude"),
         "lon": table.first("LogLongitude"),
     }
-    understood = starting(
-        table, "log(?!time)|samplechannel|samplesv|calibration|data(acquisition|processing)"
-    )
-    if in_miles:
-        understood += starting(table, "sampleping")
     return Adapted(table, keywords, understood, _PRODUCER, [*named[:1], "SampleChannelDepthUpper"])
 
 
@@ -133,21 +135,13 @@ def hauls(table: Table, given: Given) -> Adapted | None:
     length, count = table.first("CatchLengthClass"), table.first("CatchNumberAtLength")
     if not (length and count):
         return None
-    for name, invalid in (("HaulValidity", "I"), ("CatchSpeciesValidity", "0")):
-        if column := table.first(name):
-            table = table.leave_out(
-                np.char.upper(table.text(column).astype(str)) == invalid, f"{name} {invalid}"
-            )
-    table, keywords = of_species(table, table.first("CatchSpeciesCode"), given)
+    table, keywords = _valid_samples(table, given)
     keywords |= {"length": length, "count": count}
     for name, ending in (("latitude", "Latitude"), ("longitude", "Longitude"), ("date", "Time")):
         if column := table.first(f"HaulStart{ending}"):
             with suppress(InputError):  # No biomass depends on these, so an unreadable one stays as text.
                 (table.dates if name == "date" else table.numbers)(column)
                 keywords[name] = column
-    if number := table.first("HaulNumber"):
-        parting = varying(table, table.matching(_HAUL_KEYS), groups_of(len(table), table.labels(number)))
-        keywords["haul"] = [*parting, number]
     understood = [column for column in starting(table, "haul|catch") if key(column) != "catchlengthtype"]
     factors = _raising_factors(table, count)
     if given["count"] is not None:
@@ -155,16 +149,52 @@ def hauls(table: Table, given: Given) -> Adapted | None:
     elif (factors != 1).any():
         table, keywords["count"] = table.with_column(_RAISED, table.numbers(count) * factors), _RAISED
     if (code := table.first("CatchLengthCode")) and key(given["length"] or length) == key(length):
-        codes = [key(text) for text in table.text(code)]
-        if (unknown := ~np.isin(codes, list(_LENGTH_CODES)) & ~table.blank(length)).any():
-            table.refuse(unknown, code, "is not a length code of ICES. Give mm, halfcm or cm.")
-        widths, units = np.array([_LENGTH_CODES.get(name, (1, 1)) for name in codes]).reshape(-1, 2).T
+        widths, units = _decoded(table, code, length, _LENGTH_CODES, (1, 1)).reshape(-1, 2).T
         keywords["length_units"] = "mm"
         if (widths > 1).any():  # Whole millimetres are the usual classes of krill.
             lower = table.numbers(length) * units
             table, classes = in_classes(table, length, lower, widths, given["length_units"] or "mm")
             keywords |= classes
     return Adapted(table, keywords, understood, _PRODUCER)
+
+
+def specimens(table: Table, given: Given) -> Adapted | None:
+    """Adapt the Biology of a Biotic file. Lengths become the centres of their classes, and masses grams."""
+    length, mass = table.first("BiologyLengthClass"), table.first("BiologyIndividualWeight")
+    if not (length and mass):
+        return None
+    table, keywords = _valid_samples(table, given)
+    if (code := table.first("BiologyLengthCode")) and not given["length_units"]:
+        widths, units = _decoded(table, code, length, _LENGTH_CODES, (1, 1)).reshape(-1, 2).T
+        table = table.with_column(length, table.numbers(length) * units + np.where(widths > 1, widths / 2, 0))
+    if (code := table.first("BiologyWeightUnit")) and not given["mass_units"]:
+        table = table.with_column(mass, table.numbers(mass) * _decoded(table, code, mass, _GRAMS, 1))
+    return Adapted(table, keywords | {"length": length, "mass": mass}, producer=_PRODUCER)
+
+
+def _valid_samples(table: Table, given: Given) -> tuple[Table, dict[str, Any]]:
+    """Return the valid rows of the chosen species, and the keywords that name the species and the hauls."""
+    for name, invalid in (("HaulValidity", "I"), ("CatchSpeciesValidity", "0")):
+        table = _without_invalid(table, name, invalid)
+    table, keywords = of_species(table, table.first("CatchSpeciesCode"), given)
+    if number := table.first("HaulNumber"):
+        parting = varying(table, table.matching(_HAUL_KEYS), groups_of(len(table), table.labels(number)))
+        keywords["haul"] = [*parting, number]
+    return table, keywords
+
+
+def _without_invalid(table: Table, name: str, code: str) -> Table:
+    """Leave out the rows that have a code of invalidity in a column, if the table has that column."""
+    flags: list[str] = list(table.text(column)) if (column := table.first(name)) else []
+    return table.leave_out([flag.upper() == code for flag in flags], f"{name} {code}")
+
+
+def _decoded(table: Table, column: str, of: str, codes: Given, unused: Any) -> Floats:
+    """Return what each row's code stands for. Rows without a value in the column `of` need no code."""
+    written = [key(text) for text in table.text(column)]
+    if (unknown := ~np.isin(written, list(codes)) & ~table.blank(of)).any():
+        table.refuse(unknown, column, f"is not a code of ICES. Give one of {', '.join(codes)}.")
+    return np.array([codes.get(code, unused) for code in written])
 
 
 def _raising_factors(table: Table, count: str) -> Any:

@@ -18,7 +18,7 @@ from krillgrid.tables.table import Table
 PRODUCER = "StoX"
 _WEIGHTS = ("MeanNASCWeight", "SumNASCWeight", "NASCWeight", "EffectiveLogDistance")
 _OF_CHANNELS = "(min|max)(channel|layer)depth|channelreference"
-_OF_HAULS = r"station|lengthresolution|lengthdistribution|effectivetow|\w+netopening|trawldoor|m(in|ax)haul"
+_OF_HAULS = r"station|individual|\w*length(res|distr)|effectivetow|\w+netopening|trawldoor|m(in|ax)haul"
 
 
 def backscatter(table: Table, given: Given) -> Adapted | None:
@@ -60,6 +60,9 @@ def hauls(table: Table, given: Given) -> Adapted | None:
         table = table.select(~(table.blank(length) & table.blank(count)))  # These hauls caught nothing.
     table, keywords = of_species(table, species, given)
     keywords |= {"haul": table.first("Haul", "Station", "PSU"), "count": count, "length": length}
+    weight = next(iter(starting(table, "(sum|mean)?lengthdistributionweight")), None)
+    if count and weight and given["count"] is None:  # A PSU's mean stands for all its stations.
+        table = table.with_column(count, table.numbers(count) * np.nan_to_num(table.numbers(weight), nan=1))
     if length and resolution and key(given["length"] or length) == key(length):
         units = given["length_units"] or table.units(length) or "cm"
         if table.numbers_if_any(resolution) is not None and units in MILLIMETRES:
@@ -71,9 +74,9 @@ def hauls(table: Table, given: Given) -> Adapted | None:
 
 def area_units(table: Table, backscatter_producer: str) -> str:
     """Return the units of areas that state none. StratumAreaData is in nmi², but only its name says so."""
-    if "stratumarea" in key(table.name) and table.columns == ["Stratum", "Area"]:
+    if "stratumarea" in key(table.name) and {"Stratum", "Area"} <= set(table.columns):
         return "nmi2"
-    if PRODUCER in backscatter_producer and table.columns == ["Stratum", "Area"]:
+    if PRODUCER in backscatter_producer and {"Stratum", "Area"} <= set(table.columns):
         warn(
             f"{table.name}: 'Area' is taken as km², but StoX, which wrote the backscatter, gives areas in "
             "square nautical miles. Head the column 'Area (nmi2)' or 'Area (km2)'."
