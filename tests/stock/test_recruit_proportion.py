@@ -110,3 +110,10 @@ def test_dates_alone_give_seasons():
         stock.recruit_proportion(kg.read_hauls(table.assign(date=table["date"].shift())), 35)
     with pytest.warns(kg.KrillgridWarning, match="June and July"):
         stock.recruit_proportion(kg.read_hauls(table.assign(date=table["date"] + pd.Timedelta(days=181))), 35)
+
+
+def test_surveys_of_one_stratum_each_are_not_pooled_across_strata():
+    table = pd.DataFrame(
+        {"haul": [*"AB"], "year": [2001, 2002], "stratum": [*"NS"], "36": [6, 2], "37": [4, 8]}
+    )
+    assert kg.stock.recruit_proportion(kg.read_hauls(table), 36)["proportion"].values.tolist() == [0.6, 0.2]

@@ -9,7 +9,7 @@ from scipy import stats
 
 import krillgrid as kg
 from krillgrid.cli import main
-from krillgrid.errors import InputError, KrillgridWarning, silenced
+from krillgrid.errors import InputError, KrillgridWarning, MissingDataWarning, silenced
 from krillgrid.survey.spatial import geometry, sharing, simulation, strata
 from krillgrid.survey.spatial.variogram import Pairs, Variogram, kriged
 
@@ -157,11 +157,20 @@ def test_a_seed_repeats_the_map_in_any_order_of_rows_and_units_of_distance(resul
     shuffled = survey(track().sample(frac=1, random_state=1).assign(distance=1000), progress=True)
     assert "Mapping" in capsys.readouterr().err
     np.testing.assert_allclose(shuffled["subarea_share"], result["subarea_share"], atol=0.02)
-    xr.testing.assert_equal(survey()["density_map"], result["density_map"])
-    assert not survey(seed=2)["density_map"].equals(result["density_map"])
+    xr.testing.assert_equal(survey(subareas=None, bootstrap=0)["density_map"], result["density_map"])
+    assert not survey(seed=2, subareas=None, bootstrap=0)["density_map"].equals(result["density_map"])
     kg.save(result, tmp_path / "survey.nc")
     with kg.open_result(tmp_path / "survey.nc") as saved:
+        assert saved.krill.plot.density(ax=Figure().subplots()).lines
+        assert saved.krill.plot.variogram(ax=Figure().subplots()).lines
         xr.testing.assert_identical(saved.load(), result)
+
+
+def test_a_position_of_zeros_is_no_fix():
+    table = track()
+    table.loc[7, ["lat", "lon"]] = 0
+    with pytest.warns(MissingDataWarning, match="1 intervals of 'survey' have no position"):
+        assert survey(table, bootstrap=0)["track_lat"].max() < -60
 
 
 def test_the_date_line_changes_nothing(result):
@@ -295,9 +304,26 @@ def test_the_commands(result, tmp_path, monkeypatch, capsys):
     assert sorted(path.name for path in tmp_path.glob("a*.png")) == ["a.png", "a_map.png", "a_variogram.png"]
     with silenced():
         assert (
-            main(["stock", "48.1-2021", "--runs", "40", "--seed", "1", "--biomass", "b.nc", "-o", "out"]) == 0
+            main(
+                [
+                    "stock",
+                    "48.1-2021",
+                    "--runs",
+                    "40",
+                    "--gammas",
+                    "0:0.3:0.05",
+                    "--seed",
+                    "1",
+                    "--biomass",
+                    "b.nc",
+                    "-o",
+                    "out",
+                ]
+            )
+            == 0
         )
     limit = pd.read_csv("out/decision.csv")["catch_limit"].item()
+    assert limit > 0
     np.testing.assert_allclose(
         pd.read_csv("out/subareas.csv")["subarea_catch_limit"], limit * result["subarea_share"]
     )

@@ -17,7 +17,7 @@ from krillgrid.cli.survey_options import (
     TEXT_OPTIONS,
     add_arguments,
 )
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, MissingDataWarning, warn
 from krillgrid.storage import save
 from krillgrid.survey.biomass import biomass_by_length
 from krillgrid.survey.read.backscatter import NASC
@@ -154,7 +154,10 @@ def _hauls(args: argparse.Namespace, reading: dict[str, Any]) -> xr.Dataset:
     hauls = read_hauls(args.hauls, stratum=args.haul_stratum, **options, **reading)
     kept = hauls.sel(length=slice(*sorted(args.length_range))) if args.length_range else hauls
     if outside := float(hauls["count"].drop_sel(length=kept["length"].values).sum()):
-        warn(f"--length-range leaves out {outside:g} of {float(hauls['count'].sum()):g} krill.")
+        warn(
+            f"--length-range leaves out {outside:g} of {float(hauls['count'].sum()):g} krill.",
+            MissingDataWarning,
+        )
     if args.caught or args.volume:
         hauls = scale_to_catch(hauls, args.caught, args.volume, length_mass=args.length_mass)
     return hauls.sel(length=kept["length"].values)
@@ -170,13 +173,10 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
     conversion: str | dict[str, list[str]] = args.conversion[0]
     if args.conversion not in (["shared"], ["stratum"]):
         conversion = parsed_pairs(args.conversion, "--conversion", "shared, stratum, or STRATUM=OTHER")
+    options |= {"nasc": args.nasc_column, "frequency": args.frequency, "where": of_nasc}
     return biomass_by_length(
         hauls,
-        nasc=nasc
-        if isinstance(nasc, float)
-        else read_nasc(
-            nasc, nasc=args.nasc_column, frequency=args.frequency, where=of_nasc, **options, **text
-        ),
+        nasc=nasc if isinstance(nasc, float) else read_nasc(nasc, **options, **text),
         area=parsed_area(args.area),
         length_mass=_specimens(args, text, of_specimens) if args.specimens else args.length_mass,
         bins=args.bins[0] if args.bins and len(args.bins) == 1 else args.bins,
@@ -198,15 +198,8 @@ def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, 
         if getattr(args, name) and all(table.matching([heading]) for heading in headings)
     }
     species = args.species if "species_column" in shared or species_column(table, None) else None
-    return read_specimens(
-        args.specimens,
-        species=species,
-        mass=args.mass,
-        mass_units=args.mass_units,
-        where=where,
-        **shared,
-        **text,
-    )
+    masses = {"mass": args.mass, "mass_units": args.mass_units}
+    return read_specimens(args.specimens, species=species, where=where, **masses, **shared, **text)
 
 
 def _regions(words: list[str] | None, flag: str) -> Any:

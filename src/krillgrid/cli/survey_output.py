@@ -82,11 +82,8 @@ def _printed(table: pd.DataFrame) -> str:
 
 def _columns(result: xr.Dataset, prefix: str) -> str:
     """Say which column served for what."""
-    served = {
-        str(name).removeprefix(prefix): text
-        for name, text in result.attrs.items()
-        if str(name).startswith(prefix)
-    }
+    names = [str(name) for name in result.attrs if str(name).startswith(prefix)]
+    served = {name.removeprefix(prefix): result.attrs[name] for name in names}
     return "; ".join(f"{role}: {column}" for role, column in served.items())
 
 
@@ -102,11 +99,8 @@ def report(result: xr.Dataset) -> str:
     if "length_mass_a" in attrs:
         a, b, specimens = (attrs[f"length_mass_{name}"] for name in ("a", "b", "specimens"))
         law = f"{a:.4g} L^{b:.4f} g from {specimens} {law}"
-    krill = (
-        "shares or fractional counts of"
-        if attrs["haul_weights"] == "fractions as given"
-        else f"{attrs['krill']:,.0f}"
-    )
+    are_shares = attrs["haul_weights"] == "fractions as given"
+    krill = "shares or fractional counts of" if are_shares else f"{attrs['krill']:,.0f}"
     lines = {
         "Hauls": f"{attrs['hauls']:,} with {krill} {attrs.get('species', 'krill')}",
         "  columns": _columns(result, "column_"),

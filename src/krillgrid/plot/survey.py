@@ -42,15 +42,8 @@ def length_mass(fit: xr.Dataset | LengthMassFit, *, ax: "Axes | None" = None) ->
     mantissa, exponent = f"{fit.a:.2e}".split("e")
     law = rf"$W = {mantissa} \times 10^{{{int(exponent)}}}\, L^{{{fit.b:.3f}}}$"
     ax.plot(grid, fitted, color=COLOURS[1], label=law, zorder=3)
-    ax.fill_between(
-        grid,
-        fitted - scatter,
-        fitted + scatter,
-        color=COLOURS[1],
-        alpha=0.15,
-        linewidth=0,
-        label="95% of masses",
-    )
+    band = fitted - scatter, fitted + scatter
+    ax.fill_between(grid, *band, color=COLOURS[1], alpha=0.15, linewidth=0, label="95% of masses")
     ax.set(xlabel=label(length), ylabel=label(mass), ylim=(0, None))
     ax.legend(frameon=False, loc="upper left")
     return ax
@@ -124,7 +117,7 @@ def density(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     """
     from matplotlib.colors import PowerNorm
 
-    _require_map(result)
+    result = _with_map(result)
     ax, field = new_axes(ax), result["density_map"]
     lon, lat, nasc = result["lon"].values, result["lat"].values, result["track_nasc"].values
     # A few swarms would leave the rest of a linear scale in one colour.
@@ -141,14 +134,8 @@ def density(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
                 others = np.ma.masked_where(field.isnull(), inside)
                 ax.contour(lon, lat, others, [0.5], colors="0.35", linewidths=0.8, linestyles="--")
                 box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-                ax.text(
-                    lon[inside].mean(),
-                    lat[inside].mean(),
-                    plain_text(name),
-                    ha="center",
-                    size="small",
-                    bbox=box,
-                )
+                middle = lon[inside].mean(), lat[inside].mean()
+                ax.text(*middle, plain_text(name), ha="center", size="small", bbox=box)
     ax.locator_params(nbins=5)
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=1 / np.cos(np.radians(lat.mean())))
     ax.set_title(f"Circles show NASC on the transects, up to {nasc.max():,.0f} m² nmi⁻²", fontsize="small")
@@ -170,7 +157,7 @@ def variogram(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    _require_map(result)
+    result = _with_map(result)
     if result["variogram"].isnull().all():
         raise InputError("No stratum has a variogram, as the estimate warned. Draw the map with density().")
     ax = new_axes(ax)
@@ -180,16 +167,15 @@ def variogram(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
         h, pairs = np.linspace(0, one["variogram_distance"].max().item(), 200), one["variogram_pairs"]
         text = f"{plain_text(one['stratum'].item())}: nugget {nugget:.2f}, range {reach:.3g} km"
         ax.plot(h, nugget - sill * np.expm1(-h / reach), color=colour, label=text)
-        ax.scatter(
-            one["variogram_distance"], one["variogram"], 40 * pairs / pairs.max(), colour, linewidths=0
-        )
+        sizes = 10 + 50 * pairs / pairs.max()
+        ax.scatter(one["variogram_distance"], one["variogram"], sizes, colour, linewidths=0)
     ax.set(xlabel="Distance (km)", ylabel="Semivariance of normal scores", xlim=(0, None), ylim=(0, None))
     ax.legend(frameon=False, loc="lower right")
     return ax
 
 
-def _require_map(result: xr.Dataset) -> None:
+def _with_map(result: xr.Dataset) -> xr.Dataset:
+    """Return a result in memory, since one that was opened from a file is lazy."""
     if not isinstance(result, xr.Dataset) or "density_map" not in result:
-        raise InputError(
-            "This needs the whole result of biomass_by_length with outline=, which holds the map."
-        )
+        raise InputError("This needs the map in the whole result of biomass_by_length with outline=.")
+    return result.compute()

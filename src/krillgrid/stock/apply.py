@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats, Integers
-from krillgrid.errors import silenced, warn
+from krillgrid.errors import ModelWarning, silenced, warn
 from krillgrid.progress import computed
 from krillgrid.provenance import stamp
 from krillgrid.stock import rules
@@ -54,7 +54,8 @@ def run_all(request: Request, of_year: Integers, of_baseline: Integers | None) -
         if barren := int((result["ssb0"] == 0).sum()):
             warn(
                 f"SSB₀ is 0 in {barren:,} of {result['ssb0'].size:,} runs, as no krill is long enough to be "
-                f"mature, and the rules mean nothing there. Check maturity_l50 {settings.setup.maturity_l50}."
+                f"mature, so the rules mean nothing there. Check maturity_l50 {settings.setup.maturity_l50}.",
+                ModelWarning,
             )
     result = result.assign_coords(gamma=list(settings.gammas), year=np.arange(settings.years + 1))
     result = result.assign_coords(tables.coords).assign(pairs.data_vars)

@@ -26,7 +26,7 @@ _OLDEST_MONTH = 12 * 30
 
 @dataclass(frozen=True)
 class AgeClasses:
-    """This holds what is needed to grow the cohorts of one forcing."""
+    """The forcing and the settings with which the cohorts of one forcing are grown."""
 
     forcing: xr.Dataset
     setup: Setup

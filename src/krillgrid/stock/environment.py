@@ -12,7 +12,7 @@ from krillgrid.checks import one_of, whole_number
 from krillgrid.cohort.plan.cells import on_cells_of
 from krillgrid.cohort.plan.options import Options, check_names
 from krillgrid.cohort.plan.scenarios import scenario_table
-from krillgrid.errors import InputError, silenced, suggest, warn
+from krillgrid.errors import InputError, MissingDataWarning, silenced, suggest, warn
 from krillgrid.stock.apply import run_all
 from krillgrid.stock.cohorts import EXTENSIONS, ORIGINS, age_classes_of
 from krillgrid.stock.parameters import Setup
@@ -244,4 +244,7 @@ def _check_lengths(tables: xr.DataArray) -> None:
     if lacking.all():
         raise InputError(f"No place has a length for every class in every year. {cure}")
     if count := int((lacking & ~empty).sum()):
-        warn(f"{count} of {lacking.size} places and scenarios lack some lengths, and so are NaN. {cure}")
+        warn(
+            f"{count} of {lacking.size} places and scenarios lack some lengths, and so are NaN. {cure}",
+            MissingDataWarning,
+        )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.checks import checked_number
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import EstimateWarning, InputError, warn
 from krillgrid.provenance import stamp
 from krillgrid.stock.rules import decide
 from krillgrid.stock.setups import load_setup
@@ -56,9 +56,8 @@ def catch_limit(
     if places:
         warn(
             f"One biomass is given for all {rate.sizes[places[0]]} values of {places[0]!r}, so each gets a "
-            "limit "
-            "from the whole of it. Use only the limit of the place that was surveyed, and never their sum. "
-            f"In Python, select that place, or give biomass as a DataArray on {places[0]!r}."
+            "limit from the whole of it. Use only the limit of the place that was surveyed, and never their "
+            f"sum. In Python, select that place, or give biomass as a DataArray on {places[0]!r}."
         )
     tonnes = survey["total_biomass"]
     limits = {"catch_limit": rate["gamma"] * tonnes}
@@ -136,5 +135,6 @@ def _compare_errors(cv: float, assumed: float) -> None:
     if log_sd > assumed + 0.005:
         warn(
             f"The survey's CV of {cv:.2f} is a log SD of {log_sd:.2f}, and γ allows for {assumed:g}, so the "
-            f"limit is too high. Project again with load_setup(..., survey_log_sd={log_sd:.2f})."
+            f"limit is too high. Project again with load_setup(..., survey_log_sd={log_sd:.2f}).",
+            EstimateWarning,
         )

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from krillgrid.errors import each_warning_once
 from krillgrid.stock.apply import run_all
 from krillgrid.stock.parameters import standard_lengths
 from krillgrid.stock.request import TABLE_DIMS, make_request
@@ -11,6 +12,7 @@ from krillgrid.stock.setups import SetupSource, load_setup
 from krillgrid.stock.user_draws import Pairs
 
 
+@each_warning_once()
 def project(
     setup: SetupSource = "48.1-2021",
     gammas: ArrayLike | None = None,

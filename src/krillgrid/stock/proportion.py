@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.checks import checked_number, one_of
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, MissingDataWarning, each_warning_once, warn
 from krillgrid.provenance import stamp
 from krillgrid.stock.variables import with_attrs
 from krillgrid.survey.read.areas import read_areas
@@ -20,6 +20,7 @@ from krillgrid.tables.values import label, label_key
 _WEIGHTS = ("krill", "haul")
 
 
+@each_warning_once()
 def recruit_proportion(
     hauls: xr.Dataset,
     max_length: float,
@@ -76,7 +77,8 @@ def recruit_proportion(
         labels[0] if len(labels) == 1 else [", ".join(map(label, each)) for each in zip(*labels, strict=True)]
     )
     if area is None:
-        if stratum != "stratum" or (stratum in hauls.coords and len(set(hauls[stratum].values.ravel())) > 1):
+        rows["stratum"] = hauls[stratum].values if stratum in hauls.coords else ""
+        if stratum != "stratum" or (rows.groupby("survey")["stratum"].nunique() > 1).any():
             warn(f"The hauls of each survey are pooled across {stratum!r}. To weight by area, give area=.")
         rows["stratum"], rows["area"] = "", 1.0
     else:
@@ -91,7 +93,10 @@ def recruit_proportion(
     totals = strata.mul(strata["area"], axis=0).groupby("survey").sum()
     by_survey.insert(0, "proportion", totals["recruits"] / totals["krill"])
     if empty := by_survey.index[by_survey["proportion"].isna()].tolist():
-        warn(f"The surveys {empty} caught no krill, so they have no proportion and are left out of the mean.")
+        warn(
+            f"The surveys {empty} caught no krill, so they have no proportion and are left out of the mean.",
+            MissingDataWarning,
+        )
 
     counted = {
         "catch": "numbers caught",

@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from krillgrid.arrays import Floats
 from krillgrid.checks import one_of, settled_seed, whole_number
 from krillgrid.chunks.limits import require_few_enough
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, ModelWarning, warn
 from krillgrid.progress import counted
 from krillgrid.provenance import stamp
 from krillgrid.stock import streams
@@ -36,7 +36,7 @@ _LOWEST_CREDIBLE_MORTALITY = 0.2
 
 
 class Problem(NamedTuple):
-    """This holds what `fit_kernel.fit_first` needs beside one set of surveys."""
+    """The inputs of `fit_kernel.fit_first`, other than one set of surveys."""
 
     table: Floats
     limits: Floats  # of the table's three axes
@@ -108,7 +108,8 @@ def fit_recruitment(
             f"A recruit proportion of {setup.recruit_mean:g} ± {setup.recruit_sd:g} gives M from "
             f"{mortality.min():.2f} to {mortality.max():.2f} a year (median {np.median(mortality):.2f}, "
             f"{rejected:.0%} of draws rejected), which is not credible for krill. "
-            "Check that the SD is among surveys, and not among hauls."
+            "Check that the SD is among surveys, and not among hauls.",
+            ModelWarning,
         )
     pairs = {"natural_mortality": ("run", mortality), "recruit_cv": ("run", cv), "tries": ("run", tries)}
     attrs = {"distribution": distribution, "seed": seed, "share_rejected": rejected}

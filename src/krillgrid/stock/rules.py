@@ -8,7 +8,7 @@ import xarray as xr
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_fraction, whole_number
-from krillgrid.errors import InputError, is_silenced, warn
+from krillgrid.errors import EstimateWarning, InputError, is_silenced, warn
 from krillgrid.stock import streams
 from krillgrid.stock.variables import with_attrs
 
@@ -288,4 +288,4 @@ def _warn_of_no_answer(status: Any, grid: Floats) -> None:
         if (count := int((status == name).sum()))
     ]
     if found:
-        warn(f"γ is NaN: {'; '.join(found)}. The result's status says which.")
+        warn(f"γ is NaN: {'; '.join(found)}. The result's status says which.", EstimateWarning)

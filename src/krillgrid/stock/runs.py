@@ -43,7 +43,7 @@ class Draws(NamedTuple):
 
 
 class Lengths(NamedTuple):
-    """This holds tables of length, and says which of them each run takes."""
+    """Tables of length, and which of them each run takes."""
 
     tables: Floats  # on (table, class, point)
     of_year: Integers  # on (run, year)

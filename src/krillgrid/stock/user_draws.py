@@ -148,8 +148,6 @@ def _labelled(given: Any) -> xr.DataArray:
     if set(given.dims) - {"run"} != {"year"} or given.dtype.kind not in "fiu" or not given.size:
         raise InputError(f"recruits is on {given.dims}; give numbers by year, or by run and year.")
     series: xr.DataArray = given
-    return (
-        series
-        if "year" in series.coords
-        else series.assign_coords(year=np.arange(1, series.sizes["year"] + 1))
-    )
+    if "year" in series.coords:
+        return series
+    return series.assign_coords(year=np.arange(1, series.sizes["year"] + 1))

@@ -160,21 +160,15 @@ def biomass_by_length(
     density *= bias[:, None]
     biomass = density * acoustics.area  # 1 g m⁻² is 1 t km⁻².
 
-    stratified = len(acoustics.strata) > 0
-    transect_cv = spatial.error / spatial.mean if spatial.mean else np.nan
+    stratified, total_factors = len(acoustics.strata) > 0, factors.sum(axis=1)
+    transect_cv = spatial.error / (spatial.mean or np.nan) if stratified else None
     result = report.conversion(factors, frequencies).assign(
         {
             **report.summary("biomass", biomass, "t", "biomass"),
             **report.summary("total_biomass", biomass.sum(axis=1), "t", "total biomass"),
             **report.summary("density", density, "g m-2", "biomass density"),
             **report.summary("total_density", density.sum(axis=1), "g m-2", "total biomass density"),
-            **cv_variables(
-                "total",
-                factors.sum(axis=1),
-                nets.resampled.all(),
-                transect_cv if stratified else None,
-                decibels,
-            ),
+            **cv_variables("total", total_factors, nets.resampled.all(), transect_cv, decibels),
             "nasc": ((), acoustics.mean, {"units": NASC_UNITS, "long_name": "mean NASC"}),
             "area": ((), acoustics.area, {"units": "km2", "long_name": "survey area"}),
         }
@@ -188,12 +182,9 @@ def biomass_by_length(
         result = result.assign(by_stratum(nets, acoustics, bias, decibels, report))
     if np.isfinite(acoustics.error) or decibels:
         from_nets = factors * acoustics.mean * acoustics.area
-        result = result.assign(
-            report.bounds("biomass_net", from_nets, "t", "biomass, net sampling alone")
-            | report.bounds(
-                "total_biomass_net", from_nets.sum(axis=1), "t", "total biomass, net sampling alone"
-            )
-        )
+        for name, values in (("biomass", from_nets), ("total_biomass", from_nets.sum(axis=1))):
+            what = f"{name.replace('_', ' ')}, net sampling alone"
+            result = result.assign(report.bounds(f"{name}_net", values, "t", what))
     if np.isfinite(acoustics.error):
         pair = spatial.limits(confidence) * acoustics.area
         result = result.assign(

@@ -11,7 +11,7 @@ import xarray as xr
 from krillgrid import provenance
 from krillgrid.arrays import Flags, Floats, Indices
 from krillgrid.checks import settled_seed, whole_number
-from krillgrid.errors import InputError, listed, warn
+from krillgrid.errors import InputError, MissingDataWarning, listed, warn
 from krillgrid.survey.estimate import REFERENCE
 from krillgrid.survey.samples import of_each_haul, samples_of
 from krillgrid.tables.values import label, label_key
@@ -126,11 +126,13 @@ def _two_groups(
     if len(names) != 2 or "" in names or names[0] == names[1]:
         raise InputError(
             f"A comparison needs two groups, and the hauls with krill have these values of {by!r}: "
-            f"{listed(present, 12, '{}')}. "
-            "Choose two of them with groups=."
+            f"{listed(present, 12, '{}')}. Choose two of them with groups=."
         )
     if "" in labels:
-        warn(f"{labels.count('')} hauls have no {by!r}, and are left out of the comparison.")
+        warn(
+            f"{labels.count('')} hauls have no {by!r}, and are left out of the comparison.",
+            MissingDataWarning,
+        )
     for name in names:
         if labels.count(name) == 1:
             raise InputError(

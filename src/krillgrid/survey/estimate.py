@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from krillgrid import provenance
 from krillgrid.arrays import Flags, Floats, Indices
 from krillgrid.checks import checked_confidence, checked_number, one_of, settled_seed, whole_number
-from krillgrid.errors import InputError, listed, warn
+from krillgrid.errors import EstimateWarning, InputError, MissingDataWarning, ModelWarning, listed, warn
 from krillgrid.lengths import Bins, bin_edges, bin_index, class_edges
 from krillgrid.survey.masses import LengthMass, Masses, hauls_of_specimens, masses_of, refitted_grams
 from krillgrid.survey.read.backscatter import NAUTICAL_MILE
@@ -29,7 +29,7 @@ _BLOCK_CELLS = 2_000_000
 
 @dataclass(frozen=True)
 class Keywords:
-    """These are the keywords that `conversion_factors` and `biomass_by_length` share."""
+    """The keywords that `conversion_factors` and `biomass_by_length` share."""
 
     length_mass: LengthMass
     target_strength: TableSource | None
@@ -74,7 +74,10 @@ def groups_by(hauls: xr.Dataset, coordinate: str) -> tuple[NDArray[Any], Groups]
     positions, values = samples_of(hauls).positions, of_each_haul(hauls, coordinate, "by", blanks=True)
     keys = np.array(["" if pd.isna(value) else label_key(value) for value in values], dtype=object)
     if unnamed := hauls["haul"].values[positions][keys[positions] == ""].tolist():
-        warn(f"{len(unnamed)} of the hauls have no {coordinate}, and are left out: {listed(unnamed)}.")
+        warn(
+            f"{len(unnamed)} of the hauls have no {coordinate}, and are left out: {listed(unnamed)}.",
+            MissingDataWarning,
+        )
     positions = positions[keys[positions] != ""]
     if not positions.size:
         raise InputError(f"No haul with krill has a {coordinate}. Fill in that column.")
@@ -105,7 +108,10 @@ def estimate(hauls: xr.Dataset, options: Keywords, groups: Groups | None = None)
     scattering, scattering_source = cross_sections(samples.lengths, options.target_strength, frequency)
     species = hauls.attrs.get("species", "")
     if is_default(options.target_strength) and _is_another_species(species):
-        warn(f"The default target strength is that of Euphausia superba, and the hauls are of {species}.")
+        warn(
+            f"The default target strength is that of Euphausia superba, and the hauls are of {species}.",
+            ModelWarning,
+        )
     edges = _edges(hauls, options.bins)
     occupied, in_bin = _membership(samples, edges)
     refuse_too_many(bootstrap, max(members.shape) * max(in_bin.shape), "length classes in all groups")
@@ -118,18 +124,12 @@ def estimate(hauls: xr.Dataset, options: Keywords, groups: Groups | None = None)
     pooled, grams = (pooled[fitted], grams[fitted]) if failed else (pooled, grams)
     echo = NAUTICAL_MILE**2 * (pooled @ scattering)
     krill = pooled.sum(axis=2)
-    measured = (
-        hauls["measured"].sum()
-        if "scaled_to" in hauls["count"].attrs and "measured" in hauls.coords
-        else samples.counts.sum()
-    )
+    is_scaled = "scaled_to" in hauls["count"].attrs and "measured" in hauls.coords
+    measured = hauls["measured"].sum() if is_scaled else samples.counts.sum()
+    read = [name for name in hauls.attrs if re.match("species$|source$|column_", str(name))]
     attrs = {
         **provenance.stamp(),
-        **{
-            name: text
-            for name, text in hauls.attrs.items()
-            if re.match("species$|source$|column_", str(name))
-        },
+        **{name: hauls.attrs[name] for name in read},
         **masses.attrs,
         "hauls": len(samples.names),
         "krill": float(measured),
@@ -162,10 +162,8 @@ def _check_single_hauls(samples: Samples, groups: Groups | None, varies: Flags) 
         )
     if groups is not None and not varies.all():
         lone = [name for name, several in zip(groups.names, varies, strict=True) if not several]
-        warn(
-            f"{listed(lone)}: the lengths come from a single haul, so the intervals leave out their net "
-            "sampling."
-        )
+        message = "the lengths come from a single haul, so the intervals leave out their net sampling."
+        warn(f"{listed(lone)}: {message}", EstimateWarning)
 
 
 def _is_another_species(species: str) -> bool:
@@ -190,8 +188,7 @@ def _membership(samples: Samples, edges: Floats) -> tuple[Indices, Floats]:
         raise InputError(
             f"The bins cover {edges[0] + 0.5:g}–{edges[-1] - 0.5:g} mm, but the krill are {lengths[0]:g}–"
             f"{lengths[-1]:g} mm. Widen the edges to {np.floor(lengths[0]):g} and "
-            f"{np.ceil(lengths[-1]) + 1:g} "
-            "at least, so that they add up to the total."
+            f"{np.ceil(lengths[-1]) + 1:g} at least, so that they add up to the total."
         )
     starts, ends = lengths - samples.widths / 2, lengths + samples.widths / 2
     near = np.flatnonzero((edges[1:] > starts.min()) & (edges[:-1] < ends.max()))
@@ -243,5 +240,5 @@ def _report_failures(fitted: Flags) -> int:
         cure = "method='bayesian' keeps every haul in every resample."
         if 2 * failed > resamples:
             raise InputError(f"{message} Hold the law fixed with length_mass=fit_length_mass(...). {cure}")
-        warn(f"{message} The intervals rest on the others. {cure}")
+        warn(f"{message} The intervals rest on the others. {cure}", EstimateWarning)
     return failed

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Flags, Floats
 from krillgrid.checks import one_of
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import EstimateWarning, InputError, each_warning_once, suggest, warn
 from krillgrid.models.mass import MassLaw, PowerLaw
 from krillgrid.survey.outliers import CHOICES, far_from_law, outliers_text
 from krillgrid.survey.read.net_samples import MILLIMETRES
@@ -30,7 +30,7 @@ _USUAL_EXPONENTS = (2, 5)
 
 @dataclass(frozen=True)
 class LengthMassFit:
-    """This fitted law gives wet mass in grams as ``a * length ** b``, for total length in mm.
+    """A fitted law, which gives wet mass in grams as ``a * length ** b``, for total length in mm.
 
     Attributes
     ----------
@@ -73,6 +73,7 @@ class LengthMassFit:
         return MassLaw((PowerLaw(self.a / GRAMS["mg"], self.b),), reference="fitted to specimens")
 
 
+@each_warning_once()
 def fit_length_mass(specimens: xr.Dataset | TableSource, *, outliers: str = "warn") -> LengthMassFit:
     """Fit W = a·L^b, with a scatter that grows as a power of the fitted mass (Smith et al. 2023).
 
@@ -145,7 +146,8 @@ def _fit(specimens: xr.Dataset, warned: bool = False) -> LengthMassFit:
         )
     if not warned and not _USUAL_EXPONENTS[0] < b < _USUAL_EXPONENTS[1]:
         warn(
-            f"The fitted exponent is {b:.2f}, where krill have about 3. Look for mistyped masses or lengths."
+            f"The fitted exponent is {b:.2f}, where krill have about 3. Look for mistyped masses or lengths.",
+            EstimateWarning,
         )
 
     fitted = a * length**b

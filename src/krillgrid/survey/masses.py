@@ -10,7 +10,7 @@ import xarray as xr
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.checks import one_of
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import EstimateWarning, InputError, warn
 from krillgrid.models.mass import MASS_LAWS, MassLaw, mass_law
 from krillgrid.survey.length_mass import LengthMassFit, fit_for_catch, solve
 from krillgrid.survey.outliers import CHOICES
@@ -24,7 +24,7 @@ LengthMass = str | MassLaw | LengthMassFit | xr.Dataset | TableSource
 
 @dataclass(frozen=True)
 class Masses:
-    """This holds the grams by length class, and the specimens to refit, if there are any."""
+    """The grams by length class, and the specimens to refit, if there are any."""
 
     grams: Floats
     attrs: dict[str, str | float | list[float]]
@@ -83,7 +83,10 @@ def hauls_of_specimens(specimens: xr.Dataset, samples: Samples) -> tuple[Indices
     index |= {folded: len(samples.names) + position for position, (folded, _) in enumerate(further)}
     haul_of = np.array([index[label_key(name)] for name in names], dtype=np.intp)
     if len(set(haul_of)) == 1:
-        warn("All masses come from one haul, so the intervals leave out the error of the length–mass law.")
+        warn(
+            "All masses come from one haul, so the intervals leave out the error of the length–mass law.",
+            EstimateWarning,
+        )
     return haul_of, len(further)
 
 

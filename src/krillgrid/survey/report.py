@@ -1,6 +1,7 @@
 """Turn an estimate and its resamples into the variables of a result."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -79,15 +80,12 @@ class Reporter:
     def conversion(self, factors: Floats, frequencies: Floats) -> xr.Dataset:
         """Return the variables that do not depend on NASC."""
         cumulative = factors.cumsum(axis=1)
+        total, shares = factors.sum(axis=1), cumulative / cumulative[:, -1:]
         variables = {
             **self.summary("conversion_factor", factors, FACTOR_UNITS, "conversion factor"),
-            **self.summary(
-                "total_conversion_factor", factors.sum(axis=1), FACTOR_UNITS, "total conversion factor"
-            ),
+            **self.summary("total_conversion_factor", total, FACTOR_UNITS, "total conversion factor"),
             **self.summary("frequency", frequencies, "1", "share of krill by number"),
-            **self.summary(
-                "cumulative_share", cumulative / cumulative[:, -1:], "1", "cumulative share of biomass"
-            ),
+            **self.summary("cumulative_share", shares, "1", "cumulative share of biomass"),
         }
         return xr.Dataset(variables, coords=length_coordinates(self.edges))
 
@@ -97,3 +95,8 @@ class Reporter:
         if "length" in dims:
             values = self.in_all_bins(values, running=name.startswith("cumulative"))
         return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+
+
+def variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
+    """Return a variable with the two attributes that every result's variables have."""
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name})

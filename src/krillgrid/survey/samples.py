@@ -17,7 +17,7 @@ METHODS = ("ordinary", "bayesian")
 
 @dataclass(frozen=True)
 class Samples:
-    """This holds the counts of the hauls with krill, in the length classes that occur."""
+    """The counts of the hauls with krill, in the length classes that occur."""
 
     names: list[str]
     positions: Indices

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError, listed, suggest, warn
+from krillgrid.errors import InputError, MissingDataWarning, listed, suggest, warn
 from krillgrid.models.mass import MassLaw, mass_law
 from krillgrid.survey.read import net_samples as net
 from krillgrid.survey.read.specimens import GRAMS
@@ -116,9 +116,10 @@ def _raising_factor(
     elif key(units or "") not in _NUMBERS:
         raise InputError(f"caught has the units {units!r}. Give a number of krill, or a mass in g, kg or t.")
     if (unmeasured := (measured == 0) & (catch > 0)).any():
+        which = listed(names[unmeasured])
         warn(
-            "These hauls caught krill but have no lengths, and so count as empty: "
-            f"{listed(names[unmeasured])}."
+            f"These hauls caught krill but have no lengths, and so count as empty: {which}.",
+            MissingDataWarning,
         )
     # The mass of the sample is only the law's estimate.
     if (short := (measured > 0) & (catch < sample * (0.5 if by_mass else 1 - 1e-9))).any():

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError, listed, warn
+from krillgrid.errors import InputError, MissingDataWarning, listed, warn
 from krillgrid.survey.estimate import Estimate, Groups, groups_by
 from krillgrid.survey.read.backscatter import NASC_UNITS
-from krillgrid.survey.report import FACTOR_UNITS, Reporter
+from krillgrid.survey.report import FACTOR_UNITS, Reporter, variable
 from krillgrid.survey.transects import Backscatter
 from krillgrid.tables.values import label_key
 
@@ -32,11 +32,8 @@ def groups_for(hauls: xr.Dataset, acoustics: Backscatter, conversion: Conversion
         raise InputError(
             "A conversion factor for each stratum needs nasc as a table with a column of strata."
         )
-    given = (
-        {label_key(name): value for name, value in conversion.items()}
-        if isinstance(conversion, Mapping)
-        else {}
-    )
+    lent = conversion if isinstance(conversion, Mapping) else {}
+    given = {label_key(name): value for name, value in lent.items()}
     if unknown := set(given) - set(map(label_key, strata)):
         raise InputError(
             f"conversion names {listed(sorted(unknown))}, but nasc has the strata {listed(strata, 20)}."
@@ -60,7 +57,7 @@ def groups_for(hauls: xr.Dataset, acoustics: Backscatter, conversion: Conversion
     used = members.sum(axis=0) > 0
     if not used.all():
         idle = [name for name, serves in zip(sets.names, used, strict=True) if not serves]
-        warn(f"The hauls of {listed(idle)} serve no stratum of nasc, and are left out.")
+        warn(f"The hauls of {listed(idle)} serve no stratum of nasc, and are left out.", MissingDataWarning)
     renumbered = np.append(np.where(used, used.cumsum() - 1, -1), -1)
     return Groups(renumbered[sets.set_of], members[:, used], strata)
 
@@ -76,12 +73,9 @@ def cv_variables(
     if transects is not None:
         joined = joined * (1 + transects**2)
         parts["_transect"] = (transects, ", transects alone (Jolly–Hampton)")
+    dims = ("stratum",)[: factors.ndim - 1]
     return {
-        f"{prefix}_cv{source}": xr.Variable(
-            ("stratum",)[: factors.ndim - 1],
-            cv,
-            {"units": "1", "long_name": f"CV of {prefix} biomass{alone}"},
-        )
+        f"{prefix}_cv{source}": variable(dims, cv, "1", f"CV of {prefix} biomass{alone}")
         for source, (cv, alone) in {"": (np.sqrt(joined - 1), ""), **parts}.items()
     }
 
@@ -109,27 +103,18 @@ def by_stratum(
         "nasc_error": (error, NASC_UNITS, "standard error of mean NASC"),
     }
     by_length = report.in_all_bins(nets.factors[0] * (mean * area)[:, None])
+    factor, transect_cv = "stratum_conversion_factor", error / np.where(mean > 0, mean, np.nan)
     return {
         "stratum": xr.Variable("stratum", strata.index.to_numpy(dtype=object), {"long_name": "stratum"}),
         **{
-            f"stratum_{name}": xr.Variable(
-                "stratum", values, {"units": units, "long_name": f"{what} of stratum"}
-            )
+            f"stratum_{name}": variable("stratum", values, units, f"{what} of stratum")
             for name, (values, units, what) in columns.items()
         },
-        **report.summary(
-            "stratum_conversion_factor",
-            factors.copy(),
-            FACTOR_UNITS,
-            "conversion factor of stratum",
-            "stratum",
-        ),
+        **report.summary(factor, factors.copy(), FACTOR_UNITS, "conversion factor of stratum", "stratum"),
         **report.summary("stratum_density", density, "g m-2", "biomass density of stratum", "stratum"),
         **report.summary("stratum_biomass", density * area, "t", "biomass of stratum", "stratum"),
-        **cv_variables(
-            "stratum", factors, nets.resampled, error / np.where(mean > 0, mean, np.nan), decibels
-        ),
-        "stratum_biomass_by_length": xr.Variable(
-            ("stratum", "length"), by_length, {"units": "t", "long_name": "biomass of stratum by length"}
+        **cv_variables("stratum", factors, nets.resampled, transect_cv, decibels),
+        "stratum_biomass_by_length": variable(
+            ("stratum", "length"), by_length, "t", "biomass of stratum by length"
         ),
     }

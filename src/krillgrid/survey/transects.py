@@ -12,7 +12,7 @@ import xarray as xr
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_number
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import EstimateWarning, InputError, suggest, warn
 from krillgrid.forcing.grid.shapes import Region
 from krillgrid.survey.read.areas import SQUARE_KILOMETRES, read_areas
 from krillgrid.survey.read.backscatter import FAINTEST_NASC
@@ -32,7 +32,7 @@ _LARGEST_AREA = 1.2e8
 
 @dataclass(frozen=True)
 class Backscatter:
-    """This is the mean NASC over an area in km². Its error is NaN unless each stratum has two transects."""
+    """The mean NASC over an area in km². Its error is NaN unless each stratum has two transects."""
 
     mean: float
     area: float
@@ -97,11 +97,8 @@ def backscatter_of(
 ) -> Backscatter:
     """Return the mean NASC and its error, from anything that ``nasc=`` and ``area=`` take."""
     if isinstance(nasc, xr.DataArray) and nasc.ndim == 0:
-        nasc = (
-            _as_intervals(nasc.expand_dims("row"), frequency)["nasc"].item()
-            if nasc.attrs.get("units")
-            else nasc.item()
-        )
+        has_units = nasc.attrs.get("units")
+        nasc = (_as_intervals(nasc.expand_dims("row"), frequency)["nasc"] if has_units else nasc).item()
     if isinstance(nasc, xr.DataArray | xr.Dataset):
         nasc = _as_intervals(nasc, frequency)
     elif _is_tables(nasc):
@@ -117,11 +114,8 @@ def backscatter_of(
             raise InputError(
                 f"The survey's area is missing. Give it in km² with area=. {nasc.attrs['why_no_area']}"
             )
-        read = {
-            f"nasc_{name}": text
-            for name, text in nasc.attrs.items()
-            if name.startswith(("column_", "source"))
-        }
+        described = [name for name in nasc.attrs if name.startswith(("column_", "source"))]
+        read = {f"nasc_{name}": nasc.attrs[name] for name in described}
         if area is not None:
             read.pop("nasc_column_area", None)
         if isinstance(area, str | os.PathLike | pd.DataFrame):
@@ -210,7 +204,10 @@ def _jolly_hampton(rows: pd.DataFrame, area: Area) -> Backscatter:
         cause = (
             f"Stratum {lone[0]!r} has a single transect" if has_transects else "nasc has no transect column"
         )
-        warn(f"{cause}, so the spatial variance is unknown and the intervals are for net sampling only.")
+        warn(
+            f"{cause}, so the spatial variance is unknown and the intervals are for net sampling only.",
+            EstimateWarning,
+        )
     return _over_strata(strata)
 
 
@@ -254,11 +251,9 @@ def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
         return pd.Series({names[0]: _checked_area("area", area)})
     given = {label_key(name): value for name, value in area.items()}
     if len(given) != len(area) or set(given) != {label_key(name) for name in names}:
-        have = (
-            f"the strata {', '.join(names)}"
-            if "stratum" in rows
-            else "no stratum column (name it with stratum=)"
-        )
+        have = "no stratum column (name it with stratum=)"
+        if "stratum" in rows:
+            have = f"the strata {', '.join(names)}"
         raise InputError(
             f"area is given for {', '.join(label(name) for name, _ in area.items())}, but nasc has {have}. "
             "Give one area for each stratum that has transects."

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from krillgrid.arrays import Flags, Floats, Indices, Integers
-from krillgrid.errors import InputError, listed, suggest, warn
+from krillgrid.errors import InputError, MissingDataWarning, listed, suggest, warn
 from krillgrid.tables import values
 from krillgrid.tables.headers import key, matches, split_units, words
 
@@ -274,7 +274,7 @@ class Table:
         if not len(self):
             raise InputError(f"{self.name} has no usable rows{f': {reasons}' if reasons else ''}.")
         if total := sum(map(len, self.left_out.values())):
-            warn(f"{self.name}: left out {total} row{_plural(total)}: {reasons}.")
+            warn(f"{self.name}: left out {total} row{_plural(total)}: {reasons}.", MissingDataWarning)
 
     def provenance(self) -> dict[str, str | int]:
         """Return the attributes that say where a result was read from."""

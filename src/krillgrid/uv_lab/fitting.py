@@ -20,7 +20,7 @@ _LIKELIHOODS = ("binomial", "printed")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LabFit:
-    """This holds the estimates that `fit` found, their intervals, and a test of the fit.
+    """The estimates that `fit` found, their intervals, and a test of the fit.
 
     Attributes
     ----------

@@ -130,18 +130,12 @@ def _check_tanks(trial: pd.DataFrame, table: Table, heading: Mapping[str, str]) 
     """Check that each tank's days follow one another, and that its animals are accounted for."""
     tanks = trial.sort_values("day", kind="stable").groupby(["treatment", "replicate"])
     if (out_of_step := (tanks.cumcount().sort_index() + 1 != trial["day"]).to_numpy()).any():
-        table.refuse(
-            out_of_step,
-            heading["day"],
-            "is out of step: list each tank's days once, from 1, with none left out.",
-        )
+        problem = "is out of step: list each tank's days once, from 1, with none left out."
+        table.refuse(out_of_step, heading["day"], problem)
     left = (tanks["alive"].shift() - tanks["died"].shift()).sort_index()
     if (gained := (trial["alive"] > left).to_numpy()).any():
-        table.refuse(
-            gained,
-            heading["alive"],
-            "is more than the day before left. Count alive at the start of the day, and died during it.",
-        )
+        problem = "is more than the day before left. Count alive at the start of the day, and died during it."
+        table.refuse(gained, heading["alive"], problem)
     if (lost := (trial["alive"] < left).to_numpy()).any():
         warn(
             f"{table.name}: on {lost.sum()} row(s) fewer are alive than the day "

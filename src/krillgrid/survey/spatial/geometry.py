@@ -17,7 +17,7 @@ POINTS = 4
 
 @dataclass(frozen=True)
 class Plane:
-    """This is Lambert's azimuthal equal-area projection of a sphere, about a centre in degrees."""
+    """Lambert's azimuthal equal-area projection of a sphere, about a centre in degrees."""
 
     lon: float
     lat: float
@@ -56,7 +56,7 @@ def _directions(lon: Any, lat: Any) -> Floats:
 
 @dataclass(frozen=True)
 class Cells:
-    """These are the square cells that an outline touches, and the points within them that lie inside it."""
+    """The square cells that an outline touches, and the points within them that lie inside it."""
 
     index: Indices  # on (cell, 2): the column and row, counted from the centre of the plane
     centres: Floats

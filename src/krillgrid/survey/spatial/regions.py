@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError, listed, warn
+from krillgrid.errors import InputError, MissingDataWarning, listed, warn
 from krillgrid.forcing.grid.shapes import Region, as_regions
 from krillgrid.survey.spatial.geometry import EARTH_RADIUS, Cells
 from krillgrid.tables.values import label_key
@@ -38,7 +38,10 @@ def outlines_of(strata: Sequence[str], outlines: Mapping[str, Region]) -> dict[s
             "one outline for each stratum, under its name. To divide one stratum, give subareas=."
         )
     if idle := [name for name in outlines if label_key(name) not in map(label_key, strata)]:
-        warn(f"The outline of {listed(idle)} has no transects, and is left out of the map and of the total.")
+        warn(
+            f"The outline of {listed(idle)} has no transects, and is left out of the map and of the total.",
+            MissingDataWarning,
+        )
     return {name: by_key[label_key(name)] for name in strata}
 
 
@@ -77,7 +80,8 @@ def cover_of(
     if bare > _SLIVER:
         warn(
             f"The sub-areas do not cover the outline: {bare:.1%} of it lies in none, so their shares add up "
-            "to less than 1. Add a sub-area for the rest."
+            "to less than 1. Add a sub-area for the rest.",
+            MissingDataWarning,
         )
     if shared > _SLIVER:
         twice = np.any(

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import EstimateWarning, InputError, warn
 from krillgrid.forcing.grid.shapes import Region
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS
 from krillgrid.progress import progress_bar
 from krillgrid.survey.estimate import Estimate
 from krillgrid.survey.read.backscatter import NASC_UNITS
-from krillgrid.survey.report import Reporter
+from krillgrid.survey.report import Reporter, variable
 from krillgrid.survey.spatial import regions
 from krillgrid.survey.spatial.geometry import Cells, Plane
 from krillgrid.survey.spatial.simulation import FIELDS, ROUNDS
@@ -39,9 +39,8 @@ def where_krill_are(
     """Return the map, the track, the variograms and any ``subarea_*``. `bias` is as in `by_stratum`."""
     outlines, rows, areas = acoustics.outlines, acoustics.intervals, acoustics.strata["area"].to_numpy()
     plane = Plane.around(outlines.values())
-    size = max(
-        _CELL, math.ceil(math.sqrt(max(map(regions.square_kilometres, outlines.values())) / _MOST_CELLS))
-    )
+    largest = max(map(regions.square_kilometres, outlines.values()))
+    size = max(_CELL, math.ceil(math.sqrt(largest / _MOST_CELLS)))
     cells = {name: Cells.filling(outline, plane, size) for name, outline in outlines.items()}
     if small := [name for name, own in cells.items() if not own.cell_of.size]:
         raise InputError(
@@ -56,16 +55,16 @@ def where_krill_are(
     longest = max(length for _, length in tracks.values())
     if size > _CELL or longest > SEGMENT:
         warn(
-            f"This survey is large, so it is mapped in cells of {size:g} km, from segments of up to "
-            f"{longest:g} "
-            f"km. The usual {_CELL:g} and {SEGMENT:g} km would take too long. The total is not affected."
+            f"This survey is large, so it is mapped in cells of {size:g} km, from segments of "
+            f"up to {longest:g} km. The usual {_CELL:g} and {SEGMENT:g} km would take too long. The "
+            "total is not affected.",
+            EstimateWarning,
         )
     strata = []
     with progress_bar("Mapping", (ROUNDS + 1) * len(cells), show=progress, unit="step") as advance:
         for number, (name, own) in enumerate(cells.items()):
-            strata.append(
-                mapped(name, *tracks[name], own, np.random.default_rng([nets.seed, 5, number]), advance)
-            )
+            random = np.random.default_rng([nets.seed, 5, number])
+            strata.append(mapped(name, *tracks[name], own, random, advance))
             advance()
     tonnes = nets.factors[0].sum(axis=1) * acoustics.strata["nasc"].to_numpy() * areas
     result = _map(strata, list(cells.values()), tonnes, areas, plane, size).assign(_evidence(strata, plane))
@@ -78,13 +77,9 @@ def where_krill_are(
             _on_map(result, own, cover, size) for own, cover in zip(cells.values(), covers, strict=True)
         )
         most = np.where(np.any(claimed, axis=0), np.argmax(claimed, axis=0), np.nan)
-        result["subarea_map"] = _variable(("y", "x"), most, "1", "number of the cell's main sub-area")
-        result["subarea_number"] = _variable("subarea", np.arange(len(names)), "1", "number in subarea_map")
+        result["subarea_map"] = variable(("y", "x"), most, "1", "number of the cell's main sub-area")
+        result["subarea_number"] = variable("subarea", np.arange(len(names)), "1", "number in subarea_map")
     return result.assign_attrs(cell_km=size, segment_km=longest, fields=FIELDS)
-
-
-def _variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
-    return xr.Variable(dims, values, {"units": units, "long_name": long_name})
 
 
 def _on_map(grid: xr.Dataset, cells: Cells, values: Floats, size: float) -> Floats:
@@ -104,8 +99,8 @@ def _map(
     lon, lat = plane.degrees(np.stack(np.meshgrid(x, y), axis=-1))
     grid = xr.Dataset(
         coords={
-            "x": _variable("x", x, "km", "distance east of the centre, in Lambert's equal-area projection"),
-            "y": _variable("y", y, "km", "distance north of the centre, in Lambert's equal-area projection"),
+            "x": variable("x", x, "km", "distance east of the centre, in Lambert's equal-area projection"),
+            "y": variable("y", y, "km", "distance north of the centre, in Lambert's equal-area projection"),
             "lon": (("y", "x"), lon, POSITION_ATTRS["lon"]),
             "lat": (("y", "x"), lat, POSITION_ATTRS["lat"]),
         }
@@ -115,8 +110,8 @@ def _map(
         echoes = stratum.simulation.fields.mean(axis=1) * own.shares()
         biomass += _on_map(grid, own, total * echoes / echoes.sum(), size)
         area += _on_map(grid, own, whole * own.shares(), size)
-    grid["density_map"] = _variable(("y", "x"), biomass / np.where(area, area, np.nan), "g m-2", "density")
-    return grid.assign(map_area=_variable(("y", "x"), area, "km2", "area of the cell within the outline"))
+    grid["density_map"] = variable(("y", "x"), biomass / np.where(area, area, np.nan), "g m-2", "density")
+    return grid.assign(map_area=variable(("y", "x"), area, "km2", "area of the cell within the outline"))
 
 
 def _evidence(strata: list[Mapped], plane: Plane) -> dict[str, xr.Variable]:
@@ -140,7 +135,7 @@ def _evidence(strata: list[Mapped], plane: Plane) -> dict[str, xr.Variable]:
         "stratum_kriged_nasc": ("stratum", estimate, NASC_UNITS, "mean NASC by ordinary kriging"),
         "stratum_kriged_nasc_error": ("stratum", variance**0.5, NASC_UNITS, "standard error of kriging"),
     }
-    return {name: _variable(*parts) for name, parts in variables.items()}
+    return {name: variable(*parts) for name, parts in variables.items()}
 
 
 def _by_subarea(
@@ -171,24 +166,18 @@ def _by_subarea(
             shares[1:, cover.sum(axis=1) < 0.995] = np.nan
         echoes[..., k] = np.where(cover.any(axis=1), shares * whole[:, k, None], 0)
     factors = np.broadcast_to(nets.factors, (1 + resamples, len(strata), nets.factors.shape[2]))
-    biomass, total = (
-        np.einsum("ras,rs->ra", echoes, factors.sum(axis=2)),
-        (whole * factors.sum(axis=2)).sum(axis=1),
-    )
+    biomass = np.einsum("ras,rs->ra", echoes, factors.sum(axis=2))
+    total = (whole * factors.sum(axis=2)).sum(axis=1)
     share = biomass / np.where(total > 0, total, np.nan)[:, None]
     area = acoustics.strata["area"].to_numpy() @ np.array([cover.sum(axis=1) for cover in covers])
     # One sub-area at a time, since the resamples of all by length may not fit into memory.
+    summary = partial(replace(report, keep=False).summary, "subarea_biomass_by_length")
     by_length = [
-        replace(report, keep=False).summary(
-            "subarea_biomass_by_length",
-            np.einsum("rs,rsl->rl", one, factors),
-            "t",
-            "biomass of sub-area by length",
-        )
+        summary(np.einsum("rs,rsl->rl", one, factors), "t", "biomass of sub-area by length")
         for one in echoes.transpose(1, 0, 2)
     ]
     return {
-        "subarea_area": _variable("subarea", area, "km2", "area of sub-area within the outline"),
+        "subarea_area": variable("subarea", area, "km2", "area of sub-area within the outline"),
         **report.summary("subarea_biomass", biomass, "t", "biomass of sub-area", "subarea"),
         **report.summary(
             "subarea_density", biomass / area, "g m-2", "biomass density of sub-area", "subarea"

@@ -16,7 +16,7 @@ _ZEROS_PER_BLOCK = 64
 
 @dataclass(frozen=True)
 class Simulation:
-    """This holds NASC on (cell, field), and the variogram of the normal scores, as measured and as fitted."""
+    """NASC on (cell, field), and the variogram of the normal scores, as measured and as fitted."""
 
     fields: Floats
     semivariance: Floats

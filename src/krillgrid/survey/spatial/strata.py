@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import EstimateWarning, InputError, MissingDataWarning, warn
 from krillgrid.survey.spatial.geometry import Cells, Plane, along_track, segments_of
 from krillgrid.survey.spatial.simulation import FIELDS, Simulation, simulate
 from krillgrid.survey.spatial.variogram import CLASSES, FEWEST_CLASSES, FEWEST_PAIRS, Pairs, Variogram, kriged
@@ -22,7 +22,7 @@ _FLAT = "Its map is flat, and the sub-areas that divide it get no limits."
 
 @dataclass(frozen=True)
 class Mapped:
-    """This is one stratum's result. If it is `flat`, its fields say nothing of where the krill are."""
+    """One stratum's result. If it is `flat`, its fields say nothing of where the krill are."""
 
     segments: pd.DataFrame
     pairs: Pairs
@@ -37,17 +37,16 @@ def track_of(
     """Return a stratum's segments and their length in km, which is larger than usual for a long track."""
     from scipy.spatial import KDTree
 
-    placed = rows.reindex(columns=["lon", "lat"]).notna().all(axis=1)
+    positions = rows.reindex(columns=["lon", "lat"])
+    placed = positions.notna().all(axis=1) & positions.any(axis=1)  # A logger without a fix writes 0, 0.
     if not placed.any():
         raise InputError(
             f"A map needs the positions of the intervals, and those of {name!r} have none. Give nasc as a "
             "table with the columns 'latitude' and 'longitude' in decimal degrees, or leave outline= out."
         )
     if not placed.all():
-        warn(
-            f"{(~placed).sum()} intervals of {name!r} have no position. They count in the total, but not in "
-            "the map."
-        )
+        lacking = f"{(~placed).sum()} intervals of {name!r} have no position."
+        warn(f"{lacking} They count in the total, but not in the map.", MissingDataWarning)
     rows = rows[placed]
     x, y = plane.project(rows["lon"].to_numpy(float), rows["lat"].to_numpy(float)).T
     rows = rows.assign(x=x, y=y, transect=rows.get("transect", ""))
@@ -77,33 +76,32 @@ def mapped(
     advance: Callable[[], object],
 ) -> Mapped:
     """Simulate a stratum's fields, or else warn of why they are flat."""
-    points, nasc, lengths = (
-        segments[["x", "y"]].to_numpy(),
-        segments["nasc"].to_numpy(),
-        segments["w"].to_numpy(),
-    )
+    points, (nasc, lengths) = segments[["x", "y"]].to_numpy(), segments[["nasc", "w"]].to_numpy().T
     pairs, ones = Pairs.among(points, length), np.ones((len(cells.centres), FIELDS))
     if not nasc.any():
-        warn(f"The NASC along the track of {name!r} is all zeros, so there are no krill to map there.")
+        warn(
+            f"The NASC along the track of {name!r} is all zeros, so there are no krill to map there.",
+            MissingDataWarning,
+        )
     elif np.ptp(nasc) < 1e-9 * nasc.max():
-        warn(f"The NASC of {name!r} is the same all along the track, so it has no variogram. {_FLAT}")
+        warn(
+            f"The NASC of {name!r} is the same all along the track, so it has no variogram. {_FLAT}",
+            EstimateWarning,
+        )
     elif not pairs.enough:
         warn(
             f"{name!r} has too few pairs for a variogram: {len(points)} segments of track do not give "
             f"{FEWEST_CLASSES} classes of distance with {FEWEST_PAIRS} pairs each. {_FLAT} Give shorter "
-            "intervals."
+            "intervals.",
+            EstimateWarning,
         )
     else:
         simulation = simulate(points, nasc, lengths, cells.centres, pairs, random, advance)
         if flat := simulation.structure < _LEAST_STRUCTURE:
-            warn(
-                f"The variogram of {name!r} is almost a pure nugget: nearby track is no more alike than "
-                f"any. {_FLAT}"
-            )
-        check = kriged(
-            pairs.fit(pairs.semivariance(nasc[:, None])), points, nasc, cells.centres, cells.shares()
-        )
+            cause = "is almost a pure nugget: nearby track is no more alike than any"
+            warn(f"The variogram of {name!r} {cause}. {_FLAT}", EstimateWarning)
+        model = pairs.fit(pairs.semivariance(nasc[:, None]))
+        check = kriged(model, points, nasc, cells.centres, cells.shares())
         return Mapped(segments, pairs, simulation, flat, check)
-    return Mapped(
-        segments, pairs, Simulation(ones, np.full(CLASSES, np.nan), Variogram(*[np.nan] * 3), 0), True
-    )
+    uniform = Simulation(ones, np.full(CLASSES, np.nan), Variogram(*[np.nan] * 3), 0)
+    return Mapped(segments, pairs, uniform, True)

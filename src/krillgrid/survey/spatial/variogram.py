@@ -30,7 +30,7 @@ class Variogram:
 
 @dataclass(frozen=True)
 class Pairs:
-    """These are the pairs of segments in each class of distance, where a class is `step` km wide."""
+    """The pairs of segments in each class of distance, where a class is `step` km wide."""
 
     first: Indices
     second: Indices
