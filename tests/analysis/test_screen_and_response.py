@@ -80,9 +80,9 @@ def test_every_value_of_a_change(no_compute):
     ds = monthly_forcing(years=4, cells=2)
     ds["temperature"] = ds.temperature / 5 + xr.DataArray([-1.2, 2.0], dims="cell")
     runs = kg.scenarios(warming=1)
-    got = ds.krill.bpr_change(runs, models=FITS, confidence=0.5, **SHORT)
+    got = ds.krill.bpr_change(scenarios=runs, models=FITS, confidence=0.5, **SHORT)
     with no_compute():
-        lazy = ds.chunk(cell=1).krill.bpr_change(runs, models=FITS, confidence=0.5, **SHORT)
+        lazy = ds.chunk(cell=1).krill.bpr_change(scenarios=runs, models=FITS, confidence=0.5, **SHORT)
     xr.testing.assert_allclose(lazy.compute(), got, rtol=1e-12)
     got = got.isel(scenario=0)
     best = np.array([change_of(ds, fit.model, None, warming=1) for fit in FITS.values()])
@@ -111,7 +111,7 @@ def test_every_value_of_a_change(no_compute):
 def test_a_model_that_reads_no_food_has_no_say_on_food():
     ds = xr.Dataset({"temperature": -1.0, "chlorophyll": 0.5})
     runs = kg.scenarios(warming=[0, 1], food_change=[0, -0.5])
-    got = ds.krill.bpr_change(runs, models=FITS, **SHORT)
+    got = ds.krill.bpr_change(scenarios=runs, models=FITS, **SHORT)
     assert got.change.isnull().values.tolist() == [[False] * 4, [False, True, False, False]]
     assert got.sign.values.tolist() == [0, -1, 1, 0]
     assert got.lower[1] == got.change_lower[0, 1]
@@ -121,7 +121,7 @@ def test_a_model_that_reads_no_food_has_no_say_on_food():
 def test_regions_average_bpr_over_the_cells_that_pass_in_every_model():
     ds = grid([[0.0, 1.5], [np.nan, -1.7]]).assign(chlorophyll=0.5)
     box = {"r": (-50.5, -48.5, -60.75, -59.75)}
-    got = ds.krill.bpr_change(kg.scenarios(warming=1), models=FITS, regions=box)
+    got = ds.krill.bpr_change(scenarios=kg.scenarios(warming=1), models=FITS, regions=box)
     for name, fit in FITS.items():
         before, after = (
             ds.isel(lat=0).krill.bpr(model=fit.model, scenarios=kg.scenarios(warming=[0, 1]))[0].sum("lon")
@@ -132,7 +132,7 @@ def test_regions_average_bpr_over_the_cells_that_pass_in_every_model():
 def test_a_field_of_warming_and_food_of_fewer_years():
     ds = monthly_forcing(years=5, cells=2)
     warming, food = xr.DataArray([0.0, 1.0], {"cell": [0, 1]}), ds.chlorophyll.isel(time=slice(12, None))
-    got = ds.krill.bpr_change(kg.scenarios(warming=warming), models=FITS, food=food, **SHORT)
+    got = ds.krill.bpr_change(scenarios=kg.scenarios(warming=warming), models=FITS, food=food, **SHORT)
     expected = change_of(ds.isel(time=slice(12, None)), FITTED, None, warming=1)[1]
     assert_allclose(got.change.sel(model="strong").values.ravel(), [0, expected], atol=1e-12)
 
@@ -142,18 +142,19 @@ def test_a_field_of_warming_and_food_of_fewer_years():
     [
         ({"models": ["siegel1987"]}, "has no draws"),
         ({"models": [FITTED, FITTED]}, "in a dict"),
+        ({"scenarios": None}, "needs a change to try"),
         ({"model": FITTED}, "Leave model= out"),
         ({"models": FITTED, "confidence": 90}, "proportion"),
     ],
 )
 def test_bad_input(options, message):
     with pytest.raises(kg.InputError, match=message):
-        xr.Dataset({"temperature": 1.0}).krill.bpr_change(kg.scenarios(warming=1), **options)
+        xr.Dataset({"temperature": 1.0}).krill.bpr_change(**{"scenarios": kg.scenarios(warming=1), **options})
 
 
 def test_the_figures_show_the_limits_and_the_sign():
     ds = grid([[-1.0, 2.0], [0.5, -1.7]]).assign(chlorophyll=0.5)
-    result = ds.krill.bpr_change(kg.scenarios(warming=1), models=FITS, **SHORT)
+    result = ds.krill.bpr_change(scenarios=kg.scenarios(warming=1), models=FITS, **SHORT)
     *_, last = axes = result.krill.plot.bpr_change()
     assert [ax.get_title() for ax in axes] == ["weak", "strong", "agreement in sign"]
     np.testing.assert_array_equal(last.collections[0].get_array(), result.sign[0])

@@ -29,7 +29,6 @@ Fit = tuple[Model, xr.Dataset]  # a model and its draws
 
 def bpr_change(
     ds: xr.Dataset,
-    scenarios: xr.Dataset,
     *,
     models: Sequence[Any] | Mapping[str, Any] = FITTED_MODELS,
     regions: Any = None,
@@ -37,15 +36,13 @@ def bpr_change(
     confidence: float = 0.9,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """The proportional change in BPR under each scenario, by each fitted model and over its draws.
+    """The proportional change in BPR under each of the ``scenarios``, by fitted models and their draws.
 
     The change is that of the mean over cohorts, from the same run without the scenario. Each draw is
     compared with itself. Dask in, dask out.
 
     Parameters
     ----------
-    scenarios
-        From `kg.scenarios`.
     models
         Names of fitted models, results of `fit_to_hauls` with draws, or a dict of those by label.
     regions, label
@@ -68,7 +65,7 @@ def bpr_change(
     Examples
     --------
     >>> sea = kg.datasets.scotia_sea().sel(region="south_georgia")
-    >>> result = sea.krill.bpr_change(kg.scenarios(warming=1), models=["wiedenmann2008-fitted"])
+    >>> result = sea.krill.bpr_change(scenarios=kg.scenarios(warming=1), models=["wiedenmann2008-fitted"])
     >>> result.sign.item()
     -1.0
     """
@@ -76,7 +73,9 @@ def bpr_change(
     for name in ("model", "parameters"):
         if options.get(name) is not None:
             raise InputError(f"bpr_change takes each {name} from models=. Leave {name}= out.")
-    fits, table = _fits(models), scenario_table(scenarios)
+    if options.get("scenarios") is None:
+        raise InputError("bpr_change needs a change to try, such as scenarios=kg.scenarios(warming=1).")
+    fits, table = _fits(models), scenario_table(options["scenarios"])
     options = _on_common_years(ds, fits, changed(options, scenarios=_after_no_change(table)))
     runs = {name: _runs(ds, fit, options) for name, fit in fits.items()}
     if regions is not None:
@@ -88,7 +87,7 @@ def bpr_change(
         [_responds(model, table) for model, _ in fits.values()], dims=["model", "scenario"]
     )
     result = result.where(responds).transpose("model", "scenario", ...)
-    signs = np.sign(result["change"])
+    signs: Any = np.sign(result["change"])
     # Missing values are filled because dask warns of a block that holds nothing else.
     lowest, highest = signs.fillna(1).min("model"), signs.fillna(-1).max("model")
     overall = {

@@ -50,7 +50,7 @@ def screen(result: xr.Dataset, *, share: float = PASSING_SHARE) -> xr.Dataset:
             "departure and final_length, and choose a model that suits this forcing."
         )
     masked = {
-        name: variable.where(kept)
+        name: variable.where(kept)  # type: ignore[no-untyped-call]
         for name, variable in result.data_vars.variables.items()
         if set(kept.dims) <= set(variable.dims)
     }

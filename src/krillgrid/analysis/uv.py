@@ -87,7 +87,7 @@ def uv_loss(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     # A cell that has no UV has no value with it, and so none to set beside that.
     known = with_uv["bpr"].variable.notnull()
     for name, (values, units, long_name) in variables.items():
-        values = values.where(known).transpose(*known.dims)
+        values = values.where(known).transpose(*known.dims)  # type: ignore[no-untyped-call]
         with_uv[name] = values.dims, values.data, {"units": units, "long_name": long_name}
     return with_uv
 
