@@ -80,7 +80,7 @@ class File:
         with library_lock(), netCDF4.Dataset(self.place.path) as file:
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
-            take_all(file.variables[name])
+            take_all(file[name])
 
     @contextmanager
     def _hdf5(self) -> Iterator[Any]:

@@ -7,7 +7,8 @@ whose file it cannot find, it says so.
 
 import hashlib
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import ceil, prod
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from krillgrid.errors import InputError
 from krillgrid.files.location import Location
 from krillgrid.files.xarray_internals import file_manager_state
 
@@ -27,6 +29,8 @@ class InputFiles:
     """This lists the files and Zarr folders behind an object, with each Zarr array to ask for its chunks."""
 
     places: dict[str, tuple[Location, Any]] = field(default_factory=dict)
+    arrays: dict[int, Any] = field(default_factory=dict)  # Every Zarr array, with or without an address.
+    snapshots: set[str] = field(default_factory=set)  # The versions of stores that have no address.
     is_complete: bool = True
     digest: str = ""  # Of all else in the object. It is set only where values were hashed.
 
@@ -34,7 +38,7 @@ class InputFiles:
         """Return marks that change whenever one of the files does, or None if there is no telling."""
         if not self.is_complete:
             return None
-        marks = []
+        marks = [[snapshot] for snapshot in sorted(self.snapshots)]
         for _, (place, array) in sorted(self.places.items()):
             is_unlisted = array is not None and place.is_web
             if (own := place.marks(_chunk_keys(array) if is_unlisted else None)) is None:
@@ -63,6 +67,18 @@ def files_behind(lazy: object, *, hash_values: bool = False) -> InputFiles:
         met += 1
         found.places[place.path] = place, array
 
+    def add_array(array: Any) -> str:
+        nonlocal met
+        found.arrays[id(array)] = array
+        if (store := store_location(array.store)) is not None:
+            add(store / array.path if array.path else store, array)
+        elif snapshot := snapshot_of(array.store):
+            met += 1
+            found.snapshots.add(snapshot)
+        else:
+            found.is_complete = False
+        return f"{store} {array.path}"
+
     class Search(cloudpickle.Pickler):  # type: ignore[misc]
         in_reader = False
 
@@ -70,11 +86,7 @@ def files_behind(lazy: object, *, hash_values: bool = False) -> InputFiles:
             if isinstance(item, np.ndarray) and not item.dtype.hasobject and not hash_values:
                 return tuple, ()
             if isinstance(item, zarr.Array):
-                store = _store_location(item.store)
-                found.is_complete &= store is not None
-                if store is not None:
-                    add(store / item.path if item.path else store, item)
-                return str, (f"{store} {item.path}",)
+                return str, (add_array(item),)
             if isinstance(item, Location | xr.backends.FileManager):
                 places = list(_files_in(item if isinstance(item, Location) else file_manager_state(item)))
                 for place in places:
@@ -118,13 +130,36 @@ def _files_in(state: object) -> Iterator[Location]:
         yield Location.on(state.fs, state.path)
 
 
-def _store_location(store: Any) -> Location | None:
+def is_store(item: object) -> bool:
+    """Tell whether an object is a zarr Store, without importing zarr."""
+    return "zarr" in sys.modules and isinstance(item, sys.modules["zarr"].abc.store.Store)
+
+
+def as_place(source: Any, options: Mapping[str, Any] | None) -> Any:
+    """Return the Location of a path, an address or a Store that is a plain folder, or else the Store."""
+    if not is_store(source):
+        return Location.parse(source, options)
+    if options:
+        raise InputError("A Store has its own settings. Leave storage_options out.")
+    stores = sys.modules["zarr"].storage
+    return (type(source) in (stores.LocalStore, stores.FsspecStore) and store_location(source)) or source
+
+
+def snapshot_of(store: Any) -> str | None:
+    """Return the snapshot that a versioned store such as Icechunk's shows, or None if there is no telling."""
+    session = getattr(getattr(store, "source", store), "session", None)
+    is_clean = getattr(session, "has_uncommitted_changes", True) is False
+    return f"snapshot {session.snapshot_id}" if session is not None and is_clean else None
+
+
+def store_location(store: Any) -> Location | None:
+    """Return where a zarr Store keeps its data, if that is one folder or file."""
     from zarr.storage import FsspecStore, LocalStore, ZipStore
 
     if isinstance(store, LocalStore | ZipStore):
         path = store.root if isinstance(store, LocalStore) else store.path
         return None if path is None else Location.parse(path, None)
-    if isinstance(store, FsspecStore):
+    if isinstance(store, FsspecStore) and "reference" not in store.fs.protocol:
         fs = getattr(store.fs, "sync_fs", store.fs)
         fs = type(fs)(*fs.storage_args, **{**fs.storage_options, "asynchronous": False})
         return Location.on(fs, store.path)

@@ -1,5 +1,7 @@
 """This module opens a netCDF file with its present contents, even if an older version is still open."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import xarray as xr
@@ -14,10 +16,28 @@ from krillgrid.files.xarray_internals import library_lock
 HDF5 = b"\x89HDF"
 
 
-def open_netcdf(place: Location, *, is_one_of_many: bool = False) -> xr.Dataset:
-    """Open a file undecoded and lazily, in a form that can be sent to a cluster's workers."""
+@contextmanager
+def opened_hdf5(place: Location) -> Iterator[Any]:
+    """Open a local or remote file with h5py, for as long as the block lasts."""
+    import h5py  # type: ignore[import-untyped]
+
+    source = nullcontext(place.path) if place.is_local else place.fs.open(place.path, "rb")
+    with source as opened, library_lock(), h5py.File(opened, "r") as file:
+        yield file
+
+
+def group_paths(place: Location) -> list[str]:
+    """Return the paths of the groups below the root of a netCDF-4 or HDF5 file."""
+    names: list[str] = []
+    with opened_hdf5(place) as file:
+        file.visit(names.append)
+        return [f"/{name}" for name in names if hasattr(file[name], "visit")]
+
+
+def open_netcdf(place: Location, *, is_one_of_many: bool = False, group: str = "") -> xr.Dataset:
+    """Open a file or a group of it undecoded and lazily, in a form that can be sent to workers."""
     is_classic = place.first_bytes().startswith(CLASSIC)
-    settings: dict[str, Any] = {"decode_cf": False, "cache": False}
+    settings: dict[str, Any] = {"decode_cf": False, "cache": False, "group": group or None}
     if place.is_local:
         if is_classic:
             Header(place)  # Refuses a file that is cut short.
@@ -32,5 +52,5 @@ def open_netcdf(place: Location, *, is_one_of_many: bool = False) -> xr.Dataset:
     files = [File.at(place)] if is_one_of_many and place.is_local else None
     for name, variable in list(ds.data_vars.variables.items()):
         if variable.ndim > 1 and variable.dtype.kind in "fiu":
-            ds[name] = joined(variable, str(name), files)
+            ds[name] = joined(variable, f"{group}/{name}".lstrip("/"), files)
     return ds

@@ -19,6 +19,11 @@ def is_loaded(variable: xr.Variable) -> bool:
     return bool(variable._in_memory)
 
 
+def held_data(variable: xr.Variable) -> Any:
+    """Return the array that a variable wraps, without reading it."""
+    return variable._data
+
+
 def library_lock() -> Any:
     """Return the locks that xarray takes, since the netCDF and HDF5 libraries allow one thread at a time."""
     return combine_locks([NETCDFC_LOCK, HDF5_LOCK])

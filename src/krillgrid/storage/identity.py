@@ -58,7 +58,7 @@ def difference(ours: Identity, theirs: Identity) -> str | None:
     return next((why for aspect, why in _ASPECTS.items() if ours[aspect] != theirs.get(aspect)), None)
 
 
-def spot_check(plan: SavePlan, store: Location, written: dict[str, int]) -> str | None:
+def spot_check(plan: SavePlan, store: Any, written: dict[str, int]) -> str | None:
     """Compute one written block again, to catch a change that names do not show."""
     import dask.array as da
     import zarr
@@ -76,7 +76,9 @@ def spot_check(plan: SavePlan, store: Location, written: dict[str, int]) -> str 
     stored = zarr.open_array(zarr_store(store), path=array.name, mode="r", zarr_format=array.zarr_format)[
         window
     ]
-    scratch = Scratch(plan.graph, store / SCRATCH)
+    # A Store without an address keeps no scratch files, which an empty folder stands for.
+    folder = store if isinstance(store, Location) else Location.parse(f"memory://{uuid.uuid4().hex}", None)
+    scratch = Scratch(plan.graph, folder / SCRATCH)
     if scratch.rounds([(array.data.name, *index)]):
         return None  # One block would cost a pass over the whole archive.
     data = da.Array(scratch.graph, array.data.name, array.data.chunks, dtype=array.data.dtype)  # type: ignore[no-untyped-call]

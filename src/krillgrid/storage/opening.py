@@ -1,22 +1,27 @@
 """``open_result``: opens what ``save`` wrote, and refuses what it did not finish."""
 
 import os
+import uuid
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from krillgrid import provenance
 from krillgrid.errors import InputError
+from krillgrid.files.inputs import as_place, snapshot_of
 from krillgrid.files.location import RECEIPT, Location
 from krillgrid.storage import netcdf, portable, store
 from krillgrid.storage.store import LEDGER, PARTIAL, State, state_of
 from krillgrid.storage.write_plan import ROOT, ROOTS
 
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
+
 
 def open_result(
-    source: str | os.PathLike[str],
+    source: "str | os.PathLike[str] | Store",
     *,
     chunks: str | Mapping[str, int] | None = "stored",
     storage_options: Mapping[str, Any] | None = None,
@@ -26,7 +31,7 @@ def open_result(
     Parameters
     ----------
     source
-        The path or fsspec address of a Zarr store or a netCDF file.
+        The path or fsspec address of a Zarr store or a netCDF file, or a zarr Store.
     chunks
         ``"stored"`` gives dask arrays with the blocks that were saved. ``None`` gives lazy arrays
         without dask, which read only what is selected. Anything else is passed to xarray.
@@ -43,7 +48,16 @@ def open_result(
     InputError
         If there is no result, if it is incomplete, or if it needs a newer krillgrid.
     """
-    location = Location.parse(source, storage_options)
+    location = as_place(source, storage_options)
+    if not isinstance(location, Location):
+        from krillgrid.storage.store_objects import open_raw
+
+        if (raw := open_raw(location)) is None:
+            raise NoResultError(
+                "The store is empty. If it is Icechunk's, commit the session that was saved to."
+            )
+        _check_format(raw.attrs, "The store")
+        return portable.restore(_chunk(_decode(raw), chunks, location), portable.read_notes(raw.attrs))
     with location.credentials_hidden():
         if _is_netcdf(location):
             stored = netcdf.open_raw(location)
@@ -88,7 +102,7 @@ def _decode(stored: xr.Dataset) -> xr.Dataset:
     return xr.decode_cf(stored, decode_times=times or True, decode_timedelta=durations)
 
 
-def _chunk(dataset: xr.Dataset, chunks: Any, location: Location) -> xr.Dataset:
+def _chunk(dataset: xr.Dataset, chunks: Any, location: Any) -> xr.Dataset:
     """Wrap the bulk variables in dask arrays."""
     from dask.base import tokenize
 
@@ -97,7 +111,8 @@ def _chunk(dataset: xr.Dataset, chunks: Any, location: Location) -> xr.Dataset:
     chunked = dataset.copy()
     chunked.set_close(dataset.close)
     # Names must change when the target is overwritten, or a cluster would serve the old values.
-    version = location.marks(None if _is_netcdf(location) else ROOTS)
+    has_address = isinstance(location, Location)
+    version = location.marks(None if _is_netcdf(location) else ROOTS) if has_address else None
     blocks = portable.read_notes(dataset.attrs).get("blocks", {})
     for name, variable in dataset.data_vars.items():
         if not portable.is_bulk(variable.variable):
@@ -110,7 +125,10 @@ def _chunk(dataset: xr.Dataset, chunks: Any, location: Location) -> xr.Dataset:
             wanted = {dim: size for dim, size in chunks.items() if dim in variable.dims}
         else:
             wanted = chunks
-        token = tokenize(location.path, version, store.read_json(location / str(name) / RECEIPT))
+        if has_address:
+            token = tokenize(location.path, version, store.read_json(location / str(name) / RECEIPT))
+        else:
+            token = snapshot_of(location) or uuid.uuid4().hex
         chunked[name] = variable.to_dataset(name=name).chunk(wanted, token=token).variables[name]
     return chunked
 
@@ -149,7 +167,7 @@ class NoResultError(InputError, FileNotFoundError):
     """There is no result at a location. This is bad input, and also what Python calls a missing file."""
 
 
-def _check_format(attrs: Mapping[Any, Any], location: Location) -> None:
+def _check_format(attrs: Mapping[Any, Any], location: Location | str) -> None:
     """Refuse a result that a newer release wrote in a newer format."""
     found = attrs.get("krillgrid_format", provenance.FORMAT)
     if not str(found).isdigit() or int(found) > provenance.FORMAT:

@@ -5,14 +5,14 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from krillgrid.errors import InputError, UnreadableStoreError
-from krillgrid.files.inputs import InputFiles, files_behind
+from krillgrid.files.inputs import InputFiles, as_place, files_behind, is_store
 from krillgrid.files.location import Location
 from krillgrid.forcing.grid.layers import is_staged
 from krillgrid.storage import identity, netcdf, portable, store
@@ -21,13 +21,17 @@ from krillgrid.storage.opening import open_zarr
 from krillgrid.storage.store import PARTIAL, State, state_of
 from krillgrid.storage.write_plan import SavePlan, plan_for
 
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
+
+
 _OTHER_FORMATS = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".json", ".parquet", ".zip", ".gz"}
 _OTHER_FORMATS |= {".h5", ".hdf5", ".tif", ".tiff", ".png", ".pdf", ".mat", ".npy", ".pkl"}
 
 
 def save(
     result: xr.Dataset | xr.DataArray,
-    target: str | os.PathLike[str],
+    target: "str | os.PathLike[str] | Store",
     *,
     overwrite: bool = False,
     resume: bool = False,
@@ -47,7 +51,8 @@ def save(
     result
         A Dataset or a DataArray; `open_result` gives the same kind back.
     target
-        A path, or an fsspec address such as ``s3://bucket/run.zarr``.
+        A path, an fsspec address such as ``s3://bucket/run.zarr``, or a zarr Store. An Icechunk session's
+        store is written and not committed.
     overwrite
         Replace an existing result once the new one is whole. Anything else at the target is refused:
         other data, files that were put into the store, and the forcing that the result is computed from.
@@ -74,7 +79,16 @@ def save(
     True
     """
     dataset, notes = portable.prepare(result)
-    location = Location.parse(target, storage_options)
+    if is_store(target) and getattr(target, "read_only", False):
+        raise InputError(
+            "The store is read-only. Give one that can be written, such as a writable session's."
+        )
+    location = as_place(target, storage_options)
+    if not isinstance(location, Location):
+        if zarr_format != 3:
+            raise InputError("A Store is written as Zarr 3. Leave zarr_format out, or give a path.")
+        plan = plan_for(portable.with_notes(dataset, notes), _float_type(dtype), 3)
+        return _save_to_store(plan, location, overwrite, resume, progress)
     if location.suffix in _OTHER_FORMATS:
         raise InputError(
             f"{location} ends in {location.suffix}, but save writes Zarr (.zarr) and netCDF (.nc). "
@@ -99,6 +113,26 @@ def save(
             job.as_netcdf()
         else:
             job.as_zarr()
+
+
+def _save_to_store(plan: SavePlan, target: Any, overwrite: bool, resume: bool, progress: bool | None) -> None:
+    from krillgrid.storage.store_objects import save_to
+
+    inputs = files_behind(plan.graph)
+    # Two Store objects can show the same data, so any of the target's kind may be the target.
+    may_be_read = any(
+        type(getattr(a.store, "source", a.store)) is type(target) for a in inputs.arrays.values()
+    )
+    run = identity.identify(plan, inputs)
+    save_to(
+        target,
+        plan,
+        run,
+        overwrite,
+        resume,
+        progress,
+        lambda old: may_be_read and _loses_forcing(old, plan.dataset),
+    )
 
 
 def _float_type(dtype: DTypeLike | None) -> np.dtype[Any] | None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -21,10 +21,13 @@ from krillgrid.quantities import COMPANIONS, QUANTITIES
 from krillgrid.storage.opening import open_result
 from krillgrid.storage.saving import save
 
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
+
 
 def stage_forcing(
     ds: xr.Dataset,
-    store: str | os.PathLike[str],
+    store: "str | os.PathLike[str] | Store",
     *,
     models: Models | None = None,
     overwrite: bool = False,
@@ -42,7 +45,7 @@ def stage_forcing(
     ds
         Forcing, as from `open_forcing`. Cut it to a box, or average it over regions, first.
     store
-        The path or fsspec address of the Zarr store. `open_forcing` opens it later.
+        The path or fsspec address of the Zarr store, or a zarr Store. `open_forcing` opens it later.
     models
         The models whose layers are kept. By default, all the published ones. A run that needs
         another layer is refused.

@@ -141,6 +141,44 @@ def write_shards(
         run(f"Saving {store}", jobs, total)
 
 
+def hand_over_shards(
+    plan: SavePlan, write: Callable[[str, bytes], None], done: Container[str], label: str, show: bool | None
+) -> None:
+    """Compute every shard that is not done, and `write` it in this process, which alone has the store."""
+    client, token = cluster_client() if plan.is_lazy else None, uuid.uuid4().hex
+    name = f"save-{token}"
+
+    def write_here(*job: Any) -> Flags:
+        key, content = _encoded(*job)
+        with _counted(token):
+            if token not in _stopped:
+                write(key, content)
+        return np.array([True])
+
+    jobs = [
+        (key, array.layout, array.dtype, TaskRef((array.data.name, *index)))
+        for array in plan.arrays
+        for key, index in array.shard_keys().items()
+        if key not in done
+    ]
+    if not jobs:
+        return
+    work = _encoded if client else write_here
+    tasks: dict[Any, Any] = {(name, i): Task((name, i), work, *job) for i, job in enumerate(jobs)}
+    graph = with_layer(plan.graph, name, tasks, (array.data.name for array in plan.arrays))
+    writes = da.Array(graph, name, chunks=((1,) * len(tasks),), dtype=bool)
+    total = sum(array.data.npartitions for array in plan.arrays)
+    with progress_bar(label, total, total - len(tasks), show) as advance:
+        if client is None:
+            _run_here(writes, token, advance, scheduler="threads")
+        else:
+            _run_on_cluster(writes, token, advance, client, write)
+
+
+def _encoded(key: str, layout: Layout, dtype: np.dtype[Any], block: NDArray[Any]) -> tuple[str, bytes]:
+    return key, shards.encode(np.asarray(block), layout, dtype, 3)
+
+
 @contextmanager
 def _scratch_folder(store: Location, *, on_cluster: bool) -> Iterator[Location]:
     """Give a folder in the store, unless one machine would then send its scratch over the network."""
@@ -166,7 +204,10 @@ def _run_here(writes: Any, token: str, advance: Callable[[], object], scheduler:
         raise
 
 
-def _run_on_cluster(writes: Any, token: str, advance: Callable[[], object], client: Any) -> None:
+def _run_on_cluster(
+    writes: Any, token: str, advance: Callable[[], object], client: Any, write: Any = None
+) -> None:
+    """Run the tasks on a cluster. With `write`, each gives a key and its content to be written here."""
     from distributed import LocalCluster, as_completed, futures_of
 
     patience = _SECONDS_WITHOUT_WORKERS["local" if isinstance(client.cluster, LocalCluster) else "other"]
@@ -176,7 +217,9 @@ def _run_on_cluster(writes: Any, token: str, advance: Callable[[], object], clie
         waiting, asked = as_completed(futures, loop=client.loop), time.monotonic()
         while not waiting.is_empty():
             for future in waiting.next_batch(block=False):
-                if future.status not in ("finished", "lost", "pending"):
+                if write is not None:
+                    write(*future.result())
+                elif future.status not in ("finished", "lost", "pending"):
                     future.result()
                 # A result that is still wanted would be computed again if its worker died.
                 future.release()
