@@ -45,6 +45,27 @@ sources:
       engine: netcdf4
       xarray_kwargs: {decode_times: false, data_vars: minimal, coords: minimal, compat: override}
     metadata: {status: untried}
+  modis_chlorophyll:
+    description: MODIS Aqua monthly chlorophyll, 4 km, from 2003, on NOAA CoastWatch's ERDDAP (untried)
+    driver: opendap
+    args:
+      urlpath: https://coastwatch.pfeg.noaa.gov/erddap/griddap/erdMH1chlamday_R2022SQ
+      engine: netcdf4
+    metadata: {status: untried}
+  oisst_sea_ice:
+    description: NOAA OISST v2 monthly sea ice concentration, 0.25 degrees (untried)
+    driver: opendap
+    args:
+      urlpath: https://psl.noaa.gov/thredds/dodsC/Datasets/noaa.oisst.v2.highres/icec.mon.mean.nc
+      engine: netcdf4
+    metadata: {status: untried}
+  temis_uv_2022:
+    description: TEMIS clear-sky noon UV index, daily for 2022; other years differ only in the address (untried)
+    driver: netcdf
+    args:
+      urlpath: https://d1qb6yzwaaq4he.cloudfront.net/uvradiation/v2.0/nc/2022/uvief2022_world.nc
+      xarray_kwargs: {engine: h5netcdf, group: PRODUCT}
+    metadata: {status: untried}
   cmip6_temperature_historical:
     description: CMIP6 GFDL-ESM4 monthly potential temperature, 1850 to 2014, on Pangeo's store (untried)
     driver: zarr

@@ -147,6 +147,12 @@ OPERATIONS = {
     ),
     "apply_delta": then_run(warmed),
     "combine_forcing": then_run(lambda ds: kg.combine_forcing(temperature=ds, chlorophyll=ds)),
+    "uv_from_ozone": lambda ds, options: under_uv("uv_loss")(
+        ds.assign(
+            uv=kg.uv_from_ozone((500 * ds.chlorophyll + 50).drop_attrs(deep=False).rename("toz")).variable
+        ).krill.mean_year(),
+        options,
+    ),
     "open_forcing": then_run(lambda ds: kg.open_forcing(ds, box=BOX)),
     "check": lambda ds, options: xr.DataArray(np.array(ds.krill.check(**options).cohorts), dims="fits"),
 }
@@ -206,8 +212,8 @@ def routes(tmp_path_factory):
 FORMS = ["chunked", "staged", "saved and reopened", "in a file without dask", "stacked", "transposed"]
 FORMS += ["in a time zone"]
 AVERAGES_CELLS = {
-    "regional_mean", "regrid", "fishing_for_bpr", "food_offset", "transported_recruits", "score", "project_stock",
-    "calibrate_food",
+    "regional_mean", "regrid", "fishing_for_bpr", "food_offset", "transported_recruits", "score",
+    "project_stock", "calibrate_food",
 }  # fmt: skip
 # Where an operation cannot take a route, it must say so.
 REFUSED = {

@@ -90,7 +90,7 @@ class Quantity:
             raise InputError(
                 f"{label or self.name} holds {found:g}, but {self.long_name} lies between "
                 f"{self.lowest:g} and {self.highest:g} {self.units}. {self.cure} "
-                "If the value marks missing data, mask it with .where()."
+                "If the value marks missing data, mask it with .where(), or open its table with average=."
             )
 
 

@@ -25,7 +25,8 @@ def opened(settings: Settings) -> Iterator[xr.Dataset]:
         if settings.get(name) and "regions" not in settings:
             raise InputError(f"{option(name)} has no effect without --regions. Add that, or leave it out.")
     reading = chosen(
-        settings, [*QUANTITIES, "box", "time_stamps", "sheet", "encoding", "decimal", "day_first"]
+        settings,
+        [*QUANTITIES, "box", "time_stamps", "sheet", "encoding", "decimal", "day_first", "group", "average"],
     )
     reading |= {name: settings.get(f"{name}_column") for name in ("date", "region", "depth")}
     reading["axes"] = _axes(settings.get("axes"))

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags
+from krillgrid.checks import checked_number
 from krillgrid.chunks.lazy import float_type
 from krillgrid.datasets import southern_ocean
 from krillgrid.errors import InputError, warn
@@ -19,8 +20,10 @@ from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.model_calendar import month_number, time_axis
 from krillgrid.quantities import TEMPERATURE
 
-# In metres: the surface's anomaly holds in full down to the first, and is gone at the second.
-_MIXED, _UNMIXED = 50.0, 100.0
+# In metres: the surface's anomaly holds in full down to here.
+_MIXED = 50.0
+# The attribute of the temperature that says at what depth the anomaly is gone.
+_MARK = "anomaly_reach"
 _DEEPEST_SURFACE = 10.0
 _FREEZING = -2.0
 # How far a coastal cell looks for a profile, in Earth radii: 300 km.
@@ -29,12 +32,14 @@ _MOST_CHUNK_VALUES = 2**25
 _MONTH = "_month"
 
 
-def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = None) -> xr.Dataset:
+def add_depth(
+    ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = None, *, reach: float = 100.0
+) -> xr.Dataset:
     """Give surface temperature the depth profiles of a climatology.
 
     On surface temperature alone, krill spend the winter near freezing, when they are in fact in warmer
     water below. Here each profile is the climatology's for that place and month, moved by the surface's
-    anomaly: in full down to 50 m, and less and less to 100 m. **Water below 100 m has no trend** and is the
+    anomaly: in full down to 50 m, and less and less to `reach`. **Water below that has no trend** and is the
     same every year, so a change that the surface shows is felt only in part. Dask in, dask out.
 
     Parameters
@@ -43,6 +48,8 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
         Temperature on ``month`` and ``depth``: on any grid, on the dataset's own regions, or one profile for
         all places. Default: `kg.datasets.southern_ocean`, which ends at 45°S. A coastal cell takes the
         nearest profile within 300 km.
+    reach
+        The depth in metres, below 50, at which the anomaly has faded to nothing.
 
     Returns
     -------
@@ -55,6 +62,7 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
     >>> sst.krill.add_depth().temperature.sel(month=8, depth=[0, 300]).values.round().tolist()
     [-1.0, 2.0]
     """
+    reach = checked_number("reach", reach, above=_MIXED)
     ds = standardize(ds)
     surface = _surface(ds)
     profiles, source = _profiles(climatology)
@@ -73,19 +81,29 @@ def add_depth(ds: xr.Dataset, climatology: xr.Dataset | xr.DataArray | None = No
         _placed(profiles, surface, sst),
         input_core_dims=[[], [], [_MONTH, "depth"]],
         output_core_dims=[["depth"]],
-        kwargs={"share": np.interp(depth.values, [_MIXED, _UNMIXED], [1.0, 0.0]), "dtype": dtype},
+        kwargs={"share": np.interp(depth.values, [_MIXED, reach], [1.0, 0.0]), "dtype": dtype},
         dask="parallelized",
         output_dtypes=[dtype],
     ).transpose(axis.dim, "depth", ...)
     comment = (
-        f"The profiles are those of {source}, moved by the surface's anomaly down to {_UNMIXED:g} m. "
+        f"The profiles are those of {source}, moved by the surface's anomaly down to {reach:g} m. "
         "Deeper water has no trend."
     )
-    temperature.attrs = {**surface.attrs, **TEMPERATURE.attrs, "comment": comment}
+    temperature.attrs = {**surface.attrs, **TEMPERATURE.attrs, "comment": comment, _MARK: reach}
     notes = Notes(ds.attrs)
     notes.add(comment)
     ds = _without_depth(ds).drop_vars("temperature").assign_coords(depth=depth.variable)
     return assigned(ds, {"temperature": xr.DataArray(temperature, surface.coords)}).assign_attrs(notes.attrs)
+
+
+def warn_of_added_depth(ds: xr.Dataset) -> None:
+    """Warn that a regression on temperature misleads if `add_depth` made that temperature."""
+    if "temperature" in ds and (reach := ds["temperature"].attrs.get(_MARK)) is not None:
+        warn(
+            f"This temperature is from add_depth, and changes between years only above {float(reach):g} m. "
+            "Krill meet that mostly in summer, so the slope is not the effect of a warmer sea, and may "
+            "have the other sign. For that, use kg.scenarios(warming=...), or temperature measured at depth."
+        )
 
 
 def _surface(ds: xr.Dataset) -> xr.DataArray:

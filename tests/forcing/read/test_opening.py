@@ -88,7 +88,10 @@ def test_tables():
         open_forcing(rows)
     ds = open_forcing(rows, temperature="value", units="degC")
     np.testing.assert_array_equal(ds.temperature, [[np.nan, np.nan], [1, np.nan]])
-    assert open_forcing(rows.drop(columns="Year"), uv="value", units="W m-2").uv.dims == ("month", "region")
+    assert open_forcing(rows.drop(columns="Year"), uv="value", units="UV index").uv.dims == (
+        "month",
+        "region",
+    )
     with pytest.raises(InputError, match="second value"):
         open_forcing(pd.concat([rows, rows]), temperature="value")
 

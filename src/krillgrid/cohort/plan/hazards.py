@@ -10,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid.arrays import Floats
+from krillgrid.checks import is_quantity
 from krillgrid.errors import InputError
-from krillgrid.forcing.standardize.units import in_units_of
+from krillgrid.forcing.standardize.units import as_labelled, in_units_of, scale_to
 from krillgrid.quantities import AGE_MONTH, DERIVED
 
 # The field that holds natural_mortality when that is by age.
 BY_AGE = "mortality_by_age"
+_LENGTH_UNITS = {"mm": 1, "millimeter": 1, "centimeter": 10, "meter": 1000}
 
 ByLength = float | Mapping[float, float] | pd.Series | xr.DataArray
 
@@ -25,13 +27,16 @@ def knots(name: str, given: ByLength) -> Floats:
 
     A single length is a knife edge: the share is 1 from that length on.
     """
+    given = as_labelled(_in_millimetres(name, given))
     if isinstance(given, numbers.Real) and not isinstance(given, bool):
         table: Any = [[given, given], [0, 1]]
     elif isinstance(given, xr.DataArray) and given.dims == ("length",) and "length" in given.coords:
         units = given["length"].attrs.get("units", "mm")
-        table = [given["length"].values, given.values] if units == "mm" else []
+        scale = _LENGTH_UNITS.get(units)
+        shares = given.values * (0.01 if given.attrs.get("units") == "percent" else 1)
+        table = [given["length"].values * scale, shares] if scale else []
     elif isinstance(given, Mapping | pd.Series):
-        table = list(zip(*given.items(), strict=True))
+        table = list(zip(*((_in_millimetres(name, at), share) for at, share in given.items()), strict=True))
     else:
         table = []
     try:
@@ -48,6 +53,13 @@ def knots(name: str, given: ByLength) -> Floats:
             f"{name} is {given:g}, but one number is a length in mm, such as 35, and not a share."
         )
     return np.ascontiguousarray(table[:, np.argsort(table[0], kind="stable")])
+
+
+def _in_millimetres(name: str, length: Any) -> Any:
+    """Convert one length that is a quantity of pint's, and return anything else as it is."""
+    if is_quantity(length) and np.ndim(length.magnitude) == 0:
+        return float(length.magnitude) * scale_to(name, length.units, "mm")
+    return length
 
 
 def as_text(table: Floats) -> str:

@@ -11,10 +11,11 @@ from krillgrid.checks import checked_number
 from krillgrid.chunks.sources import with_checked_source
 from krillgrid.cohort.plan.life_history import as_array, dataset_default
 from krillgrid.errors import InputError, suggest
+from krillgrid.forcing.extinction import warn_of_visible_light, with_dark_months
 from krillgrid.forcing.grid.layers import needed_levels
 from krillgrid.forcing.standardize.horizontal import find_latitude
 from krillgrid.forcing.standardize.pipeline import standardize, standardize_array
-from krillgrid.forcing.standardize.units import in_units_of
+from krillgrid.forcing.standardize.units import as_labelled, in_units_of
 from krillgrid.forcing.standardize.variable_names import candidates
 from krillgrid.model_calendar import TimeAxis, time_axis
 from krillgrid.models import Model
@@ -50,7 +51,7 @@ class Inputs:
 
 def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any]) -> Inputs:
     """Standardize the dataset, and take each series that the run needs from it or from the keywords."""
-    food, fed = options.get("food"), "food" in needs.series
+    food, fed = as_labelled(options.get("food")), "food" in needs.series
     if fed and food is None and dataset_default(ds, "food", model) is not None:
         food = "food"
     named_food = food if fed and isinstance(food, str) and food != "food" else None
@@ -68,7 +69,7 @@ def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any
     users = {"sea_ice": "ice_threshold", "uv": "UV damage (uv_sensitivity above zero)"}
     for name, quantity in SERIES.items():
         if name == "extinction" and needs.damage:
-            fields[name], sources[name] = _extinction(ds, options.get(name), model)
+            fields[name], sources[name] = _extinction(ds, as_labelled(options.get(name)), model)
         elif name not in needs.series:
             continue
         elif name == "food":
@@ -80,6 +81,8 @@ def gather(ds: xr.Dataset, model: Model, needs: Needs, options: Mapping[str, Any
             fields[name] = _required(ds, name, user)
     fields = {name: field if name == "temperature" else _surface(field) for name, field in fields.items()}
     fields = {name: with_checked_source(field) for name, field in fields.items()}
+    if needs.damage and "track_start" not in ds.variables:  # `along` has done this on the grid.
+        fields["extinction"] = with_dark_months(fields["extinction"], fields["uv"])
     settings = {}
     if needs.damage or "day_length" in needs.series:
         latitude = _latitude(
@@ -161,6 +164,7 @@ def _extinction(ds: xr.Dataset, given: object, model: Model) -> tuple[xr.DataArr
     else:
         value = checked_number("extinction", given, least=0)
         return xr.DataArray(value), value
+    warn_of_visible_light(field)
     return in_units_of(EXTINCTION, standardize_array(field, None), may_be_inherited=True), source
 
 
@@ -203,6 +207,8 @@ def _latitude(ds: xr.Dataset, given: object, user: str) -> xr.DataArray:
             f"{user} needs a latitude for day length, and the dataset has none. "
             "Pass latitude= in degrees north, such as latitude=-62."
         )
+    if given is not None and latitude.attrs.get("units") in ("radian", "radians", "rad"):
+        return latitude.copy(data=np.degrees(latitude.data)).assign_attrs(units="degrees_north")
     return latitude
 
 

@@ -12,7 +12,7 @@ from krillgrid.checks import checked_number
 from krillgrid.chunks.sources import with_checked_source
 from krillgrid.cohort.plan.schedule import TIMING, TRACK, day_of_year, whole_months
 from krillgrid.errors import InputError
-from krillgrid.forcing.standardize.units import in_units_of
+from krillgrid.forcing.standardize.units import as_labelled, in_units_of
 from krillgrid.model_calendar import model_days
 from krillgrid.models import Model
 from krillgrid.models.growth import Curve
@@ -32,6 +32,7 @@ def dataset_default(ds: xr.Dataset, name: str, model: Model) -> xr.DataArray | N
 
 def as_array(name: str, value: object) -> xr.DataArray:
     """Return a keyword as a named DataArray, and refuse what is neither a number nor one of those."""
+    value = as_labelled(value)
     if isinstance(value, xr.DataArray):
         if value.dtype.kind not in "fiu":
             raise InputError(f"{name} holds {value.dtype}; give numbers.")

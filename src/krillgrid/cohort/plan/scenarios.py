@@ -11,8 +11,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Data, Floats
+from krillgrid.checks import is_quantity
 from krillgrid.chunks.memory import free_memory
 from krillgrid.errors import InputError
+from krillgrid.forcing.standardize.units import as_labelled, scale_to
 from krillgrid.model_calendar import time_axis
 
 Counted = TypeVar("Counted", bound=Sized)
@@ -77,6 +79,7 @@ def scenarios(
     given = dict(
         zip(FACTORS, (warming, food_change, fishing_mortality, uv_sensitivity, uv_change), strict=True)
     )
+    given = {name: _without_pint(name, values) for name, values in given.items()}
     fields: dict[str, dict[str, xr.DataArray]] = {name: {} for name in FACTORS}
     levels = {name: _levels(name, values, fields[name]) for name, values in given.items()}
     rows = list(itertools.product(*(each.items() for each in _few_enough(levels))))
@@ -102,6 +105,20 @@ def scenarios(
         f"{name}_listed_along": dim for name, dim in lists.items() if name in FIELDS and not fields[name]
     }
     return xr.Dataset(coords=coords, attrs=attrs)
+
+
+def _without_pint(name: str, given: Any) -> Any:
+    """Convert any quantities of pint's among a factor's values to the factor's own units."""
+    units = FACTORS[name][0]
+    if isinstance(given, Mapping):
+        return {label: _without_pint(name, each) for label, each in given.items()}
+    if isinstance(given, list | tuple):
+        return [each if isinstance(each, float) else _without_pint(name, each) for each in given]
+    if is_quantity(given):
+        return given.magnitude * scale_to(name, given.units, units)
+    if (array := as_labelled(given)) is given or "units" not in array.attrs:
+        return array
+    return (array * scale_to(name, array.attrs["units"], units)).assign_attrs(units=units)
 
 
 def _is_field(given: object) -> bool:

@@ -24,6 +24,7 @@ from krillgrid.forcing.drift.daily_positions import (
 )
 from krillgrid.forcing.drift.sampling import samples
 from krillgrid.forcing.drift.track_files import TrackSource, read_tracks
+from krillgrid.forcing.extinction import with_dark_months
 from krillgrid.forcing.grid.geometry import Grid, cells_at, extent_text, is_area, require_grid, unstacked
 from krillgrid.forcing.light import uv_rows
 from krillgrid.forcing.memory_limit import within_memory
@@ -65,8 +66,8 @@ def along(
     Parameters
     ----------
     tracks
-        The output of Parcels or OpenDrift, or CF trajectories, as a path or a Dataset; or a table or
-        DataFrame with a row for each track, date, latitude and longitude.
+        The output of Parcels or OpenDrift, or the ragged arrays of CF or clouddrift, as a path or a Dataset;
+        or a table or DataFrame with a row for each track, date, latitude and longitude.
     origin
         The date from which the tracks' time counts, if it has no dates of its own.
     trajectory, date, latitude, longitude
@@ -91,6 +92,9 @@ def along(
     chosen = {"trajectory": trajectory, "date": date, "latitude": latitude, "longitude": longitude}
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
     ds = unstacked(standardize(ds))
+    if "extinction" in ds and "uv" in ds:
+        filled = with_dark_months(ds["extinction"], ds["uv"])
+        ds = ds.assign(extinction=filled.variable) if filled.shape == ds["extinction"].shape else ds
     grid = require_grid(ds, "sample along tracks")
     if TRAJECTORY in ds.dims:
         raise InputError(f"The forcing has a dimension {TRAJECTORY!r} already. Rename it.")

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, import_extra
+from krillgrid.files.location import Location
 from krillgrid.forcing.drift.daily_positions import TRAJECTORY, Fixes
 from krillgrid.forcing.read import columns as usual
 from krillgrid.forcing.read.gridded import expand, open_gridded
@@ -28,6 +29,8 @@ _VAGUE_TRACK = ("id", "pid", "name", "wmo", "platform", "platform number", "tag"
 _SECONDS = {"second": 1, "s": 1, "sec": 1, "minute": 60, "hour": 3600, "h": 3600, "day": 86400, "d": 86400}
 # netCDF's default fill value, which older output holds without declaring it.
 _UNSET = 1e30
+_PARCELS_4 = {"particle_id", "t", "x", "y"}
+_FLAT_MESH = "These tracks were run on a flat mesh, in metres. Give positions in degrees."
 
 
 def read_tracks(
@@ -40,8 +43,8 @@ def read_tracks(
         places = list(expand(source, None))
         if len(places) > 1:
             raise InputError(f"The tracks are in {len(places)} files. Join them into one dataset or table.")
-        if str(source).endswith(".parquet"):
-            raise InputError("Read a Parquet file of tracks first, with parcels.read_particlefile or pandas.")
+        if places[0].is_file() and places[0].first_bytes().startswith(b"PAR1"):
+            return _checked(_from_parquet(places[0], origin, chosen, reading))
         if (ds := open_gridded(places[0], {}, Notes(), is_one_of_many=False)) is not None:
             with ds:
                 return _checked(_from_dataset(ds, origin, chosen))
@@ -52,9 +55,26 @@ def read_tracks(
     return _checked(_from_table(source, origin, chosen, reading))
 
 
+def _from_parquet(
+    place: Location, origin: object, chosen: Mapping[str, Any], reading: Mapping[str, Any]
+) -> Fixes:
+    """Read a Parquet file. Parcels 4 keeps the origin of its time in metadata, which pandas drops."""
+    with place.credentials_hidden(), place.fs.open(place.path, "rb") as file:
+        table = import_extra("pyarrow.parquet", "drift").read_table(file)
+    rows = table.to_pandas()
+    if not set(rows.columns) >= _PARCELS_4 or rows["t"].dtype.kind not in "fiu" or any(chosen.values()):
+        return _from_table(rows, origin, chosen, reading)
+    if b"flat" in (table.schema.metadata or {}).get(b"parcels_grid_mesh", b"").lower():
+        raise InputError(_FLAT_MESH)
+    stated = {key.decode(): text.decode() for key, text in (table.schema.field("t").metadata or {}).items()}
+    rows = rows.dropna(subset=list(_PARCELS_4))
+    dates = _as_dates(rows["t"].to_numpy(), {"units": "seconds", **stated}, "t", origin)
+    return _numbered(rows["particle_id"].to_numpy(), dates, rows["y"].to_numpy(), rows["x"].to_numpy())
+
+
 def _from_dataset(ds: xr.Dataset, origin: object, chosen: Mapping[str, Any]) -> Fixes:
     if ds.attrs.get("parcels_mesh") == "flat":
-        raise InputError("These tracks were run on a flat mesh, in metres. Give positions in degrees.")
+        raise InputError(_FLAT_MESH)
     for name in filter(None, chosen.values()):
         if name not in {*ds.variables, *ds.dims}:
             raise InputError(f"The tracks have no variable {name!r}, only {list(ds.variables)}.")
@@ -73,6 +93,7 @@ def _from_dataset(ds: xr.Dataset, origin: object, chosen: Mapping[str, Any]) -> 
         )
     arrays = [lat.variable, lon.variable, ds.variables[when]]
     sizes = {dim: size for array in arrays for dim, size in array.sizes.items()}
+    ds = _with_declared_tracks(ds, sizes, chosen.get("trajectory"))
     dim, track = _tracks_of(ds, sizes, arrays[2], chosen.get("trajectory"))
     lats, lons, times, tracks = (array.set_dims(sizes).values.ravel() for array in (*arrays, track))  # type: ignore[no-untyped-call]
     known = pd.notna(times) & (np.abs(lats) < _UNSET) & (np.abs(lons) < _UNSET)
@@ -80,6 +101,31 @@ def _from_dataset(ds: xr.Dataset, origin: object, chosen: Mapping[str, Any]) -> 
         known &= np.abs(times) < _UNSET
     times = _as_dates(times[known], {**arrays[2].encoding, **arrays[2].attrs}, when, origin)
     return Fixes(_labels(ds, dim), tracks[known].astype(np.intp), times, lats[known], lons[known])
+
+
+def _with_declared_tracks(ds: xr.Dataset, sizes: Mapping[Hashable, int], chosen: str | None) -> xr.Dataset:
+    """Give CF's attributes to a ragged array that lacks them, so that its tracks are not taken for one."""
+    declared = any({"sample_dimension", "instance_dimension"} & v.attrs.keys() for v in ds.variables.values())
+    if len(sizes) != 1 or declared:
+        return ds
+    ((fixes, count),) = sizes.items()
+    for name, v in ds.variables.items():
+        if v.ndim == 1 and v.dims != (fixes,) and str(name).lower() in ("rowsize", "row_size", "count"):
+            return ds.assign({name: (v.dims, v.values, {"sample_dimension": fixes})})
+    for name, v in ds.variables.items():
+        is_named = name == chosen or str(name).lower().replace("_", " ") in (*_TRACK, *_VAGUE_TRACK, "ids")
+        if is_named and v.dims == (fixes,) and name != fixes:
+            track, labels = pd.factorize(v.values, use_na_sentinel=False)
+            if labels.size < count:  # Otherwise it numbers the fixes.
+                index = ([fixes], track, {"instance_dimension": TRAJECTORY})
+                rest = ds.drop_vars([name]).drop_dims(set(ds.dims) - {fixes})
+                return rest.assign(_track=index).assign_coords({TRAJECTORY: labels})
+    if others := [dim for dim, size in ds.sizes.items() if dim != fixes and dim in _NOUNS and size > 1]:
+        raise InputError(
+            f"There are several tracks along {others[0]!r}, but nothing says which positions belong to each. "
+            "Add their numbers of positions as the variable 'rowsize'."
+        )
+    return ds
 
 
 def _tracks_of(
@@ -127,7 +173,7 @@ def _labels(ds: xr.Dataset, dim: Hashable | None) -> xr.Dataset:
     }
     each = {n: v for n, v in each.items() if "sample_dimension" not in v.attrs}
     ids = [name for name, variable in each.items() if variable.attrs.get("cf_role") == "trajectory_id"]
-    name = next((name for name in (*ids, TRAJECTORY, dim) if name in each), None)
+    name = next((name for name in (*ids, TRAJECTORY, dim, "id", "ID") if name in each), None)
     labels = np.arange(ds.sizes[dim]) if name is None else each.pop(name).values
     if name is None and TRAJECTORY in ds.variables and ds[TRAJECTORY].ndim == 2:
         # Parcels 2 repeats the number at every fix.
@@ -173,11 +219,18 @@ def _from_table(
     expect = [*_TRACK, *usual.DATE, *usual.LATITUDE, *usual.LONGITUDE, *chosen.values()]
     # A drift model's millions of rows are typed already, and need no reading cell by cell.
     table = read_table(source if frame is None else frame.head(), expect=expect, **reading)
-    parcels = {"particle_id", "t", "x", "y"} <= set(table.columns)
+    parcels = set(table.columns) >= _PARCELS_4
     lat = table.require("latitude", usual.LATITUDE, chosen["latitude"], fallback=["y"] if parcels else [])
     lon = table.require("longitude", usual.LONGITUDE, chosen["longitude"], fallback=["x"] if parcels else [])
     track = table.find("trajectory", _TRACK, chosen["trajectory"], fallback=_VAGUE_TRACK)
     when = usual.date_columns(table, chosen["date"] or ("t" if parcels else None))
+    if parcels and frame is not None and when.get("date") == "t" and frame["t"].dtype.kind in "fiu":
+        if origin is None:
+            raise InputError(
+                "Parcels' 't' counts seconds from the start of its fields, a date that pandas drops. Give "
+                'the path of the Parquet file, or that date, as in origin="2010-01-01".'
+            )
+        frame = frame.assign(t=pd.to_timedelta(frame["t"], unit="s"))
     if frame is not None and (fixes := _from_typed(frame, track, when.get("date"), lat, lon, origin)):
         return fixes
     table = table if frame is None else read_table(frame, expect=expect, **reading)

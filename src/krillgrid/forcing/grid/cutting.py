@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Data, Indices
+from krillgrid.chunks.sources import with_checked_source, with_checked_sources
 from krillgrid.errors import InputError
 from krillgrid.forcing.grid.geometry import extent_text, grid_variables, require_grid
 from krillgrid.forcing.grid.shapes import Box, as_box
@@ -34,6 +35,7 @@ def cut_to_box(data: Data, box: Sequence[float] | str) -> Data:
     array([-90.,   0.])
     """
     edges = as_box(box)
+    data = with_checked_source(data) if isinstance(data, xr.DataArray) else with_checked_sources(data)
     data = rows_and_columns(data, edges)
     grid = require_grid(data, "cut out a box")
     inside = xr.DataArray(edges.contains(grid.longitude, grid.latitude), dims=grid.dims)

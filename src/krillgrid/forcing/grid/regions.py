@@ -11,6 +11,7 @@ from krillgrid.errors import InputError, suggest
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
 from krillgrid.forcing.grid.geometry import (
     Grid,
+    cells_at,
     degrees,
     grid_variables,
     on_grid,
@@ -65,7 +66,8 @@ def regional_mean(
     Returns
     -------
     The data with ``region`` in place of the grid, and the coordinate ``latitude(region)``. A region
-    without a cell is NaN, with a warning. A grid that covers under 80% of a region gets one too.
+    without a cell is NaN, with a warning unless it lies off the grid while others lie on it. A grid that
+    covers under 80% of a region gets a warning too.
 
     Examples
     --------
@@ -138,11 +140,17 @@ def _regional_means(
     result = result.assign_coords(
         region=("region", names, {"long_name": "region"}), latitude=("region", latitude, LATITUDE_ATTRS)
     )
-    if (total == 0).any():
-        cure = "" if partial_cells else " If a region is smaller than the cells, use partial_cells=True."
-        notes.warn(
-            f"No cell lies in {', '.join(map(repr, names[total == 0]))}: the means there are NaN.{cure}"
+    is_outside = np.array(
+        [not t and _is_outside(grid, s) for t, s in zip(total, shapes.values(), strict=True)]
+    )
+    if is_outside.any():
+        # A file of regions usually reaches beyond a regional grid, which is a fault only if all of them do.
+        (notes.warn if is_outside.all() else notes.add)(
+            f"The grid does not reach {', '.join(map(repr, names[is_outside]))}: the means there are NaN."
         )
+    if (is_empty := (total == 0) & ~is_outside).any():
+        cure = "" if partial_cells else " If a region is smaller than the cells, use partial_cells=True."
+        notes.warn(f"No cell lies in {', '.join(map(repr, names[is_empty]))}: the means there are NaN.{cure}")
     slivers = [
         f"{cover:.0%} of {name!r}"
         for (name, shape), own in zip(shapes.items(), members, strict=True)
@@ -157,6 +165,12 @@ def _regional_means(
         )
     _warn_of_empty_regions(result.isel(region=total > 0), notes)
     return result.assign_attrs(notes.attrs)
+
+
+def _is_outside(grid: Grid, region: Region) -> bool:
+    """Tell whether a region that holds no cell's centre has no part on the grid either."""
+    longitude, latitude = degrees(_cap(region)[0][None])
+    return bool(cells_at(grid, latitude, longitude)[0] < 0) and not _members(grid, region, True)[0].size
 
 
 def _spread_over(ds: xr.Dataset, grid: Grid) -> xr.Dataset:

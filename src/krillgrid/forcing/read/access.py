@@ -7,8 +7,8 @@ import tempfile
 import uuid
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Any, NamedTuple
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -16,18 +16,23 @@ import xarray as xr
 from krillgrid.chunks.sizes import default_chunks, largest_field, stored_chunks
 from krillgrid.errors import InputError
 from krillgrid.files.classic import CLASSIC, Header
-from krillgrid.files.inputs import files_behind
+from krillgrid.files.inputs import as_place, files_behind, is_store, snapshot_of
 from krillgrid.files.location import Location
 from krillgrid.files.xarray_internals import is_loaded
-from krillgrid.forcing.read.gridded import expand, open_gridded, version_of
+from krillgrid.forcing.read.gridded import expand, open_gridded, open_store, version_of
+from krillgrid.forcing.read.groups import chosen_group, holds_forcing
 from krillgrid.forcing.read.series import Outline, open_series, outline
 from krillgrid.forcing.read.table import read_forcing_table
 from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.units import without_pint
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
 from krillgrid.progress import progress_bar
 from krillgrid.quantities import QUANTITIES
 
-Source = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
+
+Source: TypeAlias = "str | os.PathLike[str] | xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | Store"
 Named = tuple[str, xr.Dataset]
 
 
@@ -37,48 +42,50 @@ class TableChoices(NamedTuple):
     quantities: Mapping[str, str | None]  # the column or variable of each
     columns: Mapping[str, str | None]
     reading: Mapping[str, Any]
+    average: str | None
+    units: str | Mapping[str, str] | None
 
 
-_IN_MEMORY = (xr.Dataset, xr.DataArray, pd.DataFrame)
+_IN_MEMORY = (xr.Dataset, xr.DataArray, xr.DataTree, pd.DataFrame)
 _CHUNK_OF = "_chunk_of_"
 
 _log = logging.getLogger(__name__)
 
 
-class Closer:
-    """This closes the datasets. Unlike an ExitStack, it can be pickled with the result."""
-
-    def __init__(self, datasets: list[xr.Dataset]) -> None:
-        self.datasets = datasets
-
-    def __call__(self) -> None:
-        for ds in self.datasets:
-            ds.close()
-
-
 def open_sources(
-    items: Sequence[Source],
+    items: Sequence[Any],
     options: Mapping[str, Any] | None,
     table: TableChoices,
     notes: Notes,
     opened: ExitStack,
     recipe: list[object],
+    group: str | None,
 ) -> list[Named]:
     """Open undecoded datasets with their labels. All that decides their values is added to `recipe`."""
     sources: list[Any] = []
     for item in items:
-        sources += [item] if isinstance(item, _IN_MEMORY) else expand(item, options)
+        if isinstance(item, _IN_MEMORY):
+            sources.append(item)
+        else:
+            sources += [as_place(item, options)] if is_store(item) else expand(item, options)
     found: dict[Hashable, Named | list[Outline]] = {}
     with progress_bar("Opening", len(sources), unit="file") as advance:
         for number, source in enumerate(sources):
+            if is_store(source):
+                recipe.append(snapshot_of(source) or uuid.uuid4())
+                found[number] = "the store", open_store(source, table.quantities, notes, group)
+                continue
             if not isinstance(source, Location):
-                found[number] = _from_memory(source, table, recipe)
+                found[number] = _from_memory(source, table, recipe, group)
                 continue
             recipe.append(version_of(source) or uuid.uuid4())
-            if len(sources) > 1 and source.is_local and source.is_file() and (one := outline(source)):
+            may_join = len(sources) > 1 and group is None and source.suffix != ".he5"
+            if may_join and source.is_local and source.is_file() and (one := outline(source)):
                 found.setdefault(one.kind, []).append(one)  # type: ignore[union-attr]
             else:
-                ds = open_gridded(source, table.quantities, notes, is_one_of_many=len(sources) > 1)
+                ds = open_gridded(
+                    source, table.quantities, notes, is_one_of_many=len(sources) > 1, group=group
+                )
                 ds = opened.enter_context(_table(source, table) if ds is None else ds)
                 found[number] = _label(source), ds
             advance()
@@ -107,13 +114,23 @@ def _table(place: Location, table: TableChoices) -> xr.Dataset:
 
 
 def _from_memory(
-    item: xr.Dataset | xr.DataArray | pd.DataFrame, table: TableChoices, recipe: list[object]
+    item: xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame,
+    table: TableChoices,
+    recipe: list[object],
+    group: str | None,
 ) -> Named:
+    if isinstance(item, xr.DataTree):
+        nodes = {str(PurePosixPath("/", path)): node.to_dataset() for path, node in item.subtree_with_keys}
+        is_enough = group is None and (item.is_leaf or holds_forcing(nodes["/"], table.quantities))
+        item = nodes["/"] if is_enough else chosen_group(nodes, group, table.quantities, "The tree")
+    elif group is not None:
+        raise InputError(f"A {type(item).__name__} has no groups. Leave group out.")
     if isinstance(item, pd.DataFrame):
         recipe.append(uuid.uuid4())
         return "the table", read_forcing_table(item, *table)
     if isinstance(item, xr.DataArray):
         item = item.to_dataset(name="values" if item.name is None else item.name)
+    item = without_pint(item)
     recipe.append(_state_of_dataset(item))
     return "the dataset", item.copy()  # Closing a copy leaves the user's file open.
 

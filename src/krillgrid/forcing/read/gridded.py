@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,34 @@ import xarray as xr
 from krillgrid.errors import InputError
 from krillgrid.files.classic import CLASSIC
 from krillgrid.files.location import UNFINISHED, Location
-from krillgrid.files.netcdf import HDF5, open_netcdf
+from krillgrid.files.netcdf import HDF5, group_paths, open_netcdf
 from krillgrid.files.patterns import matching_paths
+from krillgrid.forcing.read.groups import GROUP, chosen_group, holds_forcing
 from krillgrid.forcing.read.raster import TIFF_STARTS, open_geotiff
+from krillgrid.forcing.read.uv_products import open_omi
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.variable_names import find_variable
 
 NETCDF_STARTS = (HDF5, CLASSIC)
 
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
-_GRIDDED_SUFFIXES = (".nc", ".nc4", ".tif", ".tiff")
-_FILE_SUFFIXES = (*_GRIDDED_SUFFIXES, ".csv", ".tsv", ".txt", ".xlsx", ".gz")
+_HDF4 = b"\x0e\x03\x13\x01"
+_GRIDDED_SUFFIXES = (".nc", ".nc4", ".he5", ".tif", ".tiff")
+_FILE_SUFFIXES = (*_GRIDDED_SUFFIXES, ".csv", ".tsv", ".txt", ".xlsx", ".gz", ".json")
 _MISSING = ("_FillValue", "missing_value")
 _NO_MEASUREMENT = 1e9
 _NEVER_ALL_ZERO = ("temperature", "chlorophyll")
+
+
+class Closer:
+    """This closes the datasets. Unlike an ExitStack, it can be pickled with the result."""
+
+    def __init__(self, datasets: list[xr.Dataset]) -> None:
+        self.datasets = datasets
+
+    def __call__(self) -> None:
+        for ds in self.datasets:
+            ds.close()
 
 
 def as_sources(source: Any) -> Sequence[Any]:
@@ -50,7 +64,7 @@ def expand(source: str | os.PathLike[str], options: Mapping[str, Any] | None) ->
                 "To finish it, repeat the call of stage_forcing, or that of save with resume=True."
             )
         if children := place.children():
-            found = [place / name for name in children if name.endswith((".nc", ".nc4"))]
+            found = [place / name for name in children if name.endswith((".nc", ".nc4", ".he5"))]
             found = found or [place / name for name in children if name.lower().endswith((".tif", ".tiff"))]
         elif place.is_local:
             found = [Location.parse(path, None) for path in matching_paths(place.path)]
@@ -76,7 +90,7 @@ def is_zarr(place: Location) -> bool:
 def version_of(place: Location) -> list[str] | None:
     """Return marks that change whenever the file or store does, or None if there is no telling."""
     with place.credentials_hidden():
-        if _is_opendap(place):
+        if _is_opendap(place) or _is_references(place):
             return None
         return place.marks(_ZARR_MARKERS if place.is_web and is_zarr(place) else None)
 
@@ -85,17 +99,49 @@ def _is_opendap(place: Location) -> bool:
     return place.is_web and re.search("/(dodsC|opendap)/", place.address) is not None
 
 
+def _is_references(place: Location) -> bool:
+    """Tell whether a file holds Kerchunk's references in JSON."""
+    if place.suffix != ".json" or not place.is_file():
+        return False
+    return re.search(rb'"(refs|\.zgroup)"\s*:', place.read() or b"") is not None
+
+
 def open_gridded(
-    place: Location, chosen: Mapping[str, str | None], notes: Notes, *, is_one_of_many: bool
+    place: Location,
+    chosen: Mapping[str, str | None],
+    notes: Notes,
+    *,
+    is_one_of_many: bool,
+    group: str | None = None,
 ) -> xr.Dataset | None:
     """Open a netCDF file, a GeoTIFF or a Zarr store. Return None for anything else, which may be a table."""
     with place.credentials_hidden():
         if _is_opendap(place):
-            return xr.open_dataset(place.address, engine="netcdf4", decode_cf=False, cache=False)
+            return xr.open_dataset(place.address, engine="netcdf4", decode_cf=False, cache=False, group=group)
         if is_zarr(place):
-            return _open_zarr(place, chosen, notes)
+            if place.suffix in (".parq", ".parquet") and b'"record_size"' in (
+                (place / ".zmetadata").read() or b""
+            ):
+                raise InputError(
+                    f"{place!r} holds Kerchunk references in Parquet. Install kerchunk, and pass "
+                    f"xr.open_dataset({repr(place)!r}, engine='kerchunk', chunks={{}})."
+                )
+            return open_store(place, chosen, notes, group)
+        if _is_references(place):
+            from krillgrid.files.zarr_stores import reference_store
+
+            return open_store(reference_store(place), chosen, notes, group, repr(place))
         start = place.first_bytes()
+        if start.startswith(_HDF4):
+            raise InputError(
+                f"{place!r} is HDF4, which cannot be read. Download the product as netCDF, or convert the "
+                "file with the HDF Group's h4tonccf_nc4."
+            )
+        if group is not None and not start.startswith(HDF5):
+            raise InputError(f"{place!r} is of a format that has no groups. Leave group out.")
         try:
+            if start.startswith(HDF5) and chosen:
+                return _open_hdf5(place, chosen, group, is_one_of_many)
             if start.startswith(NETCDF_STARTS):
                 return open_netcdf(place, is_one_of_many=is_one_of_many)
             if start.startswith(TIFF_STARTS):
@@ -114,24 +160,78 @@ def open_gridded(
         return None
 
 
-def _open_zarr(place: Location, chosen: Mapping[str, str | None], notes: Notes) -> xr.Dataset:
+def _open_hdf5(
+    place: Location, chosen: Mapping[str, str | None], group: str | None, is_one_of_many: bool
+) -> xr.Dataset:
+    """Open the part of a netCDF-4 or HDF5 file that holds the forcing."""
+    if place.suffix == ".he5" and (omi := open_omi(place, chosen["uv"])) is not None:
+        return omi
+    root = open_netcdf(place, is_one_of_many=is_one_of_many)
+    if _is_enough(root, chosen, group, is_one_of_many):
+        return root
+    paths = group_paths(place)
+    if not paths and group is None:
+        return root
+    with ExitStack() as opened:
+        groups = {"/": opened.enter_context(root)}
+        if (omi := open_omi(place, chosen["uv"])) is not None:  # It has been renamed.
+            return omi
+        for path in paths:
+            groups[path] = opened.enter_context(open_netcdf(place, is_one_of_many=is_one_of_many, group=path))
+        ds = chosen_group(groups, group, chosen, repr(place))
+        opened.pop_all()
+    ds.set_close(Closer(list(groups.values())))
+    return ds
+
+
+def _is_enough(
+    root: xr.Dataset, chosen: Mapping[str, str | None], group: str | None, is_one_of_many: bool
+) -> bool:
+    """Tell whether the groups below a root need no search. One of many files may describe only the grid."""
+    return group is None and (
+        not chosen or (is_one_of_many and bool(root.data_vars)) or holds_forcing(root, chosen)
+    )
+
+
+def open_store(
+    source: Any, chosen: Mapping[str, str | None], notes: Notes, group: str | None, label: str = ""
+) -> xr.Dataset:
+    """Open the group that holds the forcing in a Zarr store, given as a Location or as a Store."""
     import zarr
 
     from krillgrid.files.zarr_stores import WholeStore
 
-    store = WholeStore(place)
+    store = WholeStore(source, label)
+    settings: dict[str, Any] = {"engine": "zarr", "decode_cf": False, "cache": False}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s).*onsolidated metadata")
-        ds = xr.open_dataset(store, engine="zarr", decode_cf=False, cache=False)  # type: ignore[arg-type]
-        group = zarr.open_group(store, mode="r")
+        warnings.filterwarnings("ignore", "(?s).*onsolidated metadata|Object at .* is not recognized")
+        try:
+            root = zarr.open_group(store, mode="r")
+        except (FileNotFoundError, zarr.errors.NodeNotFoundError):
+            raise InputError(
+                f"There is no finished Zarr group in {store.label}. If its save was interrupted, repeat it "
+                "with resume=True. If it is Icechunk's, commit the session that wrote it."
+            ) from None
+        ds = xr.open_dataset(store, **settings)  # type: ignore[arg-type]
+        groups, home = {"/": ds}, root
+        if not _is_enough(ds, chosen, group, False):
+            below = {
+                f"/{path}": node
+                for path, node in root.members(max_depth=None)
+                if isinstance(node, zarr.Group)
+            }
+            groups |= {path: xr.open_dataset(store, group=path, **settings) for path in sorted(below)}  # type: ignore[arg-type]
+            if below or group is not None:
+                ds = chosen_group(groups, group, chosen, store.label)
+                home = below.get(ds.encoding[GROUP], root)
     for name, variable in ds.variables.items():
         # Zarr 2 fills unwritten chunks with 0 by default, which xarray takes to mean that 0 is missing.
-        if variable.attrs.get("_FillValue") == 0 and group.metadata.zarr_format == 2:
+        if variable.attrs.get("_FillValue") == 0 and root.metadata.zarr_format == 2:
             del variable.attrs["_FillValue"]
             notes.add(f"The store's fill value for {name!r} is 0, which was kept as a real value.")
     # An absent chunk reads as the fill value, whether it was never copied or left out for holding only that.
     for name, quantity in _quantities_in(ds, chosen).items():
-        array: Any = group[name]
+        array: Any = home[name]
         attrs, fill = ds[name].attrs, array.fill_value or 0
         if np.isnan(fill) or any(fill in np.ravel(attrs.get(key, [])) for key in _MISSING):
             continue
@@ -139,11 +239,11 @@ def _open_zarr(place: Location, chosen: Mapping[str, str | None], notes: Notes) 
         if abs(value) >= _NO_MEASUREMENT:
             continue
         if value != 0 or quantity in _NEVER_ALL_ZERO:
-            store.fills[name] = f"{value:g}"
-        elif not place.is_web and (absent := array.nchunks - array.nchunks_initialized):
+            store.fills[array.path] = f"{value:g}"
+        elif not getattr(source, "is_web", False) and (absent := array.nchunks - array.nchunks_initialized):
             notes.warn(
-                f"{absent} of the {array.nchunks} chunks of {name!r} are not in {place!r}, and read as 0. "
-                "That is right if the writer left out chunks of zeros; if not, copy the store again."
+                f"{absent} of the {array.nchunks} chunks of {name!r} are not in {store.label}, and read as "
+                "0. That is right if the writer left out chunks of zeros; if not, copy the store again."
             )
     return ds
 

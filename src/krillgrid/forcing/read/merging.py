@@ -17,14 +17,19 @@ def combine(sources: Mapping[str, xr.Dataset], alone: Collection[str] = ()) -> x
 
     Food, extinction and life history come along, except from the sources that give one quantity `alone`.
     """
-    names = [name for name in QUANTITIES if name in sources]
+    names = [name for name in (*QUANTITIES, *COMPANIONS) if name in sources]
     notes = Notes(*(sources[name].attrs for name in names))
     sources = _common_period({name: sources[name] for name in names}, notes)
     result = sources[names[0]].drop_vars(names[1:], errors="ignore")
     result = result.drop_dims([f"time_{name}" for name in names[1:]], errors="ignore")
+    for name in (name for name in names if name in COMPANIONS):
+        if any(name in sources[other].data_vars for other in names if other != name):
+            notes.warn(f"Two sources hold {name}. The one that was given by itself is used.")
     origins = {name: sources[name] for name in names[1:]}
     for name in (name for name in names[1:] if name not in alone):
-        for other in (other for other in COMPANIONS if other in sources[name].data_vars):
+        for other in (
+            other for other in COMPANIONS if other in sources[name].data_vars and other not in names
+        ):
             earlier = origins.get(other, sources[names[0]])
             if other not in earlier:
                 origins[other] = sources[name]

@@ -13,7 +13,6 @@ from krillgrid.errors import InputError, suggest
 from krillgrid.forcing.grid.cutting import cut_to_box, rows_and_columns
 from krillgrid.forcing.grid.shapes import as_box
 from krillgrid.forcing.read.access import (
-    Closer,
     Named,
     Source,
     TableChoices,
@@ -22,11 +21,13 @@ from krillgrid.forcing.read.access import (
     with_chunk_numbers,
 )
 from krillgrid.forcing.read.grid_files import grid_of, with_grid
-from krillgrid.forcing.read.gridded import as_sources
+from krillgrid.forcing.read.gridded import Closer, as_sources
 from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.positions import with_lat_lon
+from krillgrid.forcing.read.samples import PERIODS
 from krillgrid.forcing.read.stacking import stack_files
 from krillgrid.forcing.read.table import COLUMNS
+from krillgrid.forcing.read.uv_products import adapted
 from krillgrid.forcing.standardize import pipeline
 from krillgrid.forcing.standardize.axes import standardize_axes
 from krillgrid.forcing.standardize.dimensions import declare
@@ -37,7 +38,7 @@ from krillgrid.quantities import QUANTITIES
 
 
 def open_forcing(
-    source: Source | Sequence[Source],
+    source: "Source | Sequence[Source]",
     *,
     temperature: str | None = None,
     chlorophyll: str | None = None,
@@ -58,15 +59,18 @@ def open_forcing(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    group: str | None = None,
+    average: str | None = None,
 ) -> xr.Dataset:
     """Open ocean data as they come, and give them canonical names, units and axes.
 
     Parameters
     ----------
     source
-        A netCDF file, a Zarr store or a long-form CSV or xlsx table, by path or fsspec address; a pattern,
-        folder or list of them; or a Dataset or DataFrame. Files of the same quantities are joined in time,
-        and files of different quantities as by `combine_forcing`. A model's grid file among them gives its
+        A netCDF file, a Zarr store, Kerchunk references, a UV product of OMI or TEMIS, or a long-form CSV or
+        xlsx table, by path or fsspec address; a pattern, folder or list of them; or a Dataset, DataTree,
+        DataFrame or zarr Store. Files of the same quantities are joined in time, and files of different
+        quantities as by `combine_forcing`. A model's grid file among them gives its
         positions, depths, masks and cell areas. A GeoTIFF needs the ``raster`` extra.
     temperature, chlorophyll, uv, sea_ice, ice_algae, animal_food
         The variable or column that holds each. By default it is found by its attributes or its name.
@@ -89,6 +93,11 @@ def open_forcing(
         A table's columns, if they have unusual names.
     sheet, encoding, decimal, day_first
         How to read a table that leaves them in doubt.
+    group
+        The group of a file, a store or a tree. It is needed only if several hold forcing.
+    average
+        ``"day"`` or ``"month"`` averages a table's replicates and irregular samples, and leaves out
+        impossible values with a warning. Of UV it takes each day's highest value first.
 
     Returns
     -------
@@ -107,19 +116,26 @@ def open_forcing(
         raise InputError(f"chunks must be 'auto', None or sizes by dimension, not {chunks!r}.")
     if time_stamps is not None:
         one_of("time_stamps", time_stamps, STAMPS)
+    if average is not None:
+        one_of("average", average, PERIODS)
     chosen = by_quantity(locals())
     columns = {"date": date, "region": region, "depth": depth}
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "day_first": day_first}
     edges = None if box is None else as_box(box)
     notes = Notes()
     # All that decides the values, for the tasks' names: a resumed save knows its run by them.
-    recipe: list[object] = [__version__, chosen, units, edges, columns, reading, time_stamps]
+    recipe: list[object] = [__version__, chosen, units, edges, columns, reading, time_stamps, group, average]
     recipe += [(dim, np.asarray(meaning).tolist()) for dim, meaning in (axes or {}).items()]
 
     with ExitStack() as opened:
-        table = TableChoices(chosen, columns, reading)
-        raw = open_sources(as_sources(source), storage_options, table, notes, opened, recipe)
-        groups = _by_quantities(_declared(raw, axes or {}), chosen, units, notes)
+        table = TableChoices(chosen, columns, reading, average, units)
+        raw = open_sources(as_sources(source), storage_options, table, notes, opened, recipe, group)
+        if average is not None and not any(COLUMNS in ds.attrs for _, ds in raw):
+            raise InputError(
+                "average= is for tables. Leave it out, and average with .resample(time='MS').mean()."
+            )
+        known = [(label, adapted(ds, uv, notes)) for label, ds in raw]
+        groups = _by_quantities(_declared(known, axes or {}), chosen, units, notes)
         sources: dict[str, xr.Dataset] = {}
         for quantities, files in groups.items():
             # What is known of the time stamps of one product says nothing of another's.
@@ -189,9 +205,9 @@ def _by_quantities(
         elif len(raw) > 1 and (grid := grid_of(ds)) is not None:
             grids.append((label, grid))
         else:
-            raise _no_forcing(label, ds)
+            raise _no_forcing(label, ds, len(raw) == 1)
     if not files:
-        raise _no_forcing(*raw[0])
+        raise _no_forcing(*raw[0], False)
 
     groups: dict[tuple[str, ...], list[Named]] = {}
     defer_errors = len({name for *_, names in files for name in names}) > 1
@@ -235,13 +251,21 @@ def _blamed_on(label: str) -> Iterator[None]:
         raise InputError(f"{label}: {error}") from None
 
 
-def _no_forcing(label: str, ds: xr.Dataset) -> InputError:
+class NoForcingError(InputError):
+    """A source holds none of the quantities. If it was the only one, `dataset` is what it does hold."""
+
+    dataset: xr.Dataset | None = None
+
+
+def _no_forcing(label: str, ds: xr.Dataset, is_alone: bool) -> InputError:
     what = f"{label}, a raster such as a GeoTIFF," if "spatial_ref" in ds.variables else label
     example = str(next(iter(ds.data_vars))) if len(ds.data_vars) == 1 else "..."
-    return InputError(
+    error = NoForcingError(
         f"{what} holds no temperature, chlorophyll, UV or sea ice that can be recognised among "
         f"{list(ds.data_vars)}. Name the variable, as in temperature={example!r}."
     )
+    error.dataset = ds if is_alone else None
+    return error
 
 
 def _variable_for(quantity: str, chosen: str | None, ds: xr.Dataset, raw: list[Named]) -> str | None:

@@ -22,11 +22,12 @@ from krillgrid.tables.reading import TableSource
 
 # The first line of a cast in the World Ocean Database's own format is 80 characters, without separators.
 _WOD_LINE = re.compile(rb"[ABCQ]\d{4}[^,;\t\r\n]{75}(\r?\n|$)")
+_ARGO_GOOD_FLAGS = (1, 2, 5, 8)
 _HIGHEST_LEVEL = -5.0  # Pressure sensors read a little below zero at the surface.
 
 
 def read_profiles(
-    source: TableSource | Sequence[TableSource],
+    source: TableSource | xr.Dataset | Sequence[TableSource | xr.Dataset],
     *,
     temperature: str | None = None,
     depth: str | None = None,
@@ -47,7 +48,8 @@ def read_profiles(
     ----------
     source
         World Ocean Database ASCII or ragged netCDF, Argo profile netCDF, or a table with a row for each
-        measurement; gzipped or not. A pattern or a list may mix them. A cast that comes twice counts once.
+        measurement; gzipped or not; or a Dataset from argopy. A pattern or a list may mix them.
+        A cast that comes twice counts once.
     temperature, depth, date, latitude, longitude, cast, flag
         A table's columns, if they have unusual names.
     good_flags
@@ -76,6 +78,10 @@ def read_profiles(
     table_options = (chosen, good_flags, reading, notes)
     frames = []
     for item in as_sources(source):
+        if isinstance(item, xr.Dataset):
+            flags = _ARGO_GOOD_FLAGS if good_flags is None and "TEMP_QC" in item else good_flags
+            frames.append(read_cast_table(_argopy_rows(item), chosen, flags, reading, notes))
+            continue
         if isinstance(item, pd.DataFrame):
             frames.append(read_cast_table(item, *table_options))
             continue
@@ -85,6 +91,18 @@ def read_profiles(
             frames.append(_read_file(Path(place.path), table_options))
     rows = pd.concat([frame.assign(file=number) for number, frame in enumerate(frames)], ignore_index=True)
     return _as_dataset(_usable(rows, notes)).assign_attrs({**provenance.stamp(), **notes.attrs})
+
+
+def _argopy_rows(ds: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each measurement of argopy's Dataset, be it by points or by profiles."""
+    if set(ds.dims) not in ({"N_POINTS"}, {"N_PROF", "N_LEVELS"}):
+        raise InputError(
+            f"The Dataset is on {tuple(ds.dims)}, and so is not argopy's. Give the file's path, or a row for "
+            "each measurement with ds.to_dataframe().reset_index()."
+        )
+    rows = ds.to_dataframe().reset_index(drop=True)
+    # Profiles are padded to the length of the longest.
+    return rows.dropna(how="all", subset=[name for name in ("PRES", "PRES_ADJUSTED") if name in rows] or None)
 
 
 def _read_file(path: Path, table_options: tuple[Any, Any, Any, Notes]) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from krillgrid.arrays import Indices
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.read import columns as headings
+from krillgrid.forcing.read.samples import averaged, periods_of
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import COMPANIONS, LIFE_HISTORY, QUANTITIES
@@ -33,6 +34,8 @@ def read_forcing_table(
     chosen: Mapping[str, str | None],
     columns: Mapping[str, str | None],
     reading: Mapping[str, Any],
+    average: str | None = None,
+    stated_units: str | Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Return a dataset with the table's own units, for `standardize`. Rows that are absent become NaN."""
     known = [
@@ -48,22 +51,25 @@ def read_forcing_table(
     ]
     usual = [*known, "value", *(name for quantity in QUANTITIES.values() for name in quantity.signs.names)]
     table = read_table(source, expect=[*usual, *chosen.values(), *columns.values()], **reading)
-    found = {name: table.find(name, row.signs.names, chosen.get(name)) for name, row in QUANTITIES.items()}
-    fields = {name: column for name, column in found.items() if column is not None}
+    table = table.leave_out(table.totals(), "a total")
+    table, keys, attrs, positions = _keys(table, columns, average)
+    notes = Notes()
+    fields = _fields(table, chosen, notes)
     if not fields:
         raise InputError(
             f"{table.name} has no column of temperature, chlorophyll, UV or sea ice among {table.columns}. "
             f"Say which holds what, as in temperature={table.columns[-1]!r}."
         )
-    table = table.leave_out(table.totals(), "a total")
-    table, keys, attrs, positions = _keys(table, columns)
     table.warn_left_out()
     if flags := [column for column in table.columns if _FLAGS.search(column)]:
         warn(f"{table.name} has the quality flags {flags}, which are not applied. Remove the bad rows.")
 
     codes, coords = [], {}
     for dim, values in keys.items():
-        code, labels = pd.factorize(values, sort=dim != "region")
+        if average and dim == "time":
+            code, labels = periods_of(values, average)
+        else:
+            code, labels = pd.factorize(values, sort=dim != "region")
         codes.append(code)
         coords[dim] = (dim, np.asarray(labels), attrs.get(dim, {}))
     shape = tuple(len(coordinate[1]) for coordinate in coords.values())
@@ -71,40 +77,80 @@ def read_forcing_table(
         raise InputError(f"The rows of {table.name} form no grid. For casts, use kg.read_profiles.")
     places = np.ravel_multi_index(codes, shape) if codes else np.zeros(len(table), dtype=np.intp)
     repeated = pd.Index(places).duplicated()
-    if repeated.any():
+    if repeated.any() and not average:
         table.refuse(
             repeated,
             next(iter(fields.values())),
-            f"is a second value for the same {', '.join(keys) or 'place and time'}. Remove or average "
-            "such rows, or name the column that tells them apart with date=, region= or depth=.",
+            f"is a second value for the same {', '.join(keys) or 'place and time'}. If these are "
+            'replicates, give average="day" or average="month". If not, name the column that tells them '
+            "apart with date=, region= or depth=.",
         )
 
     ds = xr.Dataset(coords=coords, attrs={COLUMNS: {}})
+    left_out = []
     for name, column in fields.items():
         values = np.full(shape, np.nan)
-        values.flat[places] = table.numbers(column)
         units = table.units(column)
         # The canonical name implies canonical units; any other heading stays, for the messages.
         label = name if column in table.matching([name]) else column
+        if average:
+            given = stated_units if isinstance(stated_units, Mapping) else {name: stated_units}
+            own_units = given.get(name) or given.get(label) or units
+            by_place, count = averaged(
+                table.numbers(column), places, keys.get("time"), QUANTITIES[name], label, own_units
+            )
+            values.flat[by_place.index] = by_place.to_numpy()
+            if count:
+                left_out.append(f"{count} of {column!r}")
+        else:
+            values.flat[places] = table.numbers(column)
         ds[label] = (tuple(keys), values, {"units": units} if units else {})
         ds.attrs[COLUMNS][name] = label
+    if average:
+        notes.add(f"The rows were averaged by {average}.")
+    if left_out:
+        notes.warn(f"{table.name}: impossible values were left out of the means: {', '.join(left_out)}.")
     for name in COMPANIONS:
-        own = table.find(name, [name])
+        own = next(iter(table.matching([name])), None)
         if own is not None and own not in fields.values():
             try:
+                table.find(name, [name])  # This refuses two such columns.
                 ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
             except InputError as error:
                 warn(f"The column {own!r} is left out, so a run takes {name} from elsewhere. {error}")
     read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *headings.PRESSURE, "day"])}
     if unread := [column for column in table.columns if column not in (*read, *columns.values())]:
-        notes = Notes()
         notes.add(f"The columns {unread} are not used.")
-        ds.attrs |= notes.attrs
+    ds.attrs |= notes.attrs
     for name, values in positions.items():
         groups = codes[list(keys).index("region")] if "region" in keys else np.zeros(len(table))
         means = pd.Series(values).groupby(groups).mean().to_numpy()
         ds.coords[name] = ("region", means) if "region" in keys else means[0]
     return ds
+
+
+def _fields(table: Table, chosen: Mapping[str, str | None], notes: Notes) -> dict[str, str]:
+    """Return the column of each quantity. One that was not asked for and cannot be read is left out."""
+    fields, faults = {}, {}
+    for name, quantity in QUANTITIES.items():
+        try:
+            if (column := table.find(name, quantity.signs.names, chosen.get(name))) is None:
+                continue
+            # A column that was named for one quantity is not found again as another.
+            if chosen.get(name) or column not in chosen.values():
+                table.numbers(column)
+                fields[name] = column
+        except InputError as error:
+            # To name nothing is to ask for the temperature at least.
+            if chosen.get(name) or (name == "temperature" and not any(chosen.values())):
+                raise
+            faults[name] = error
+    if faults and not fields:
+        raise next(iter(faults.values()))
+    for name, fault in faults.items():
+        is_coded = any("code" in column.lower() for column in table.matching(QUANTITIES[name].signs.names))
+        (notes.add if is_coded else notes.warn)(f"The {name} is left out. {fault}")
+    return fields
 
 
 def _companion(
@@ -129,16 +175,16 @@ def _companion(
             changed[given] = rows["value"] != values.transform("first")
             table.refuse(changed, column, f"differs along {dim}, but each place has one {name} for life.")
     grid = np.full([ds.sizes[dim] for dim in dims], np.nan)
-    grid[tuple(rows[dim].to_numpy() for dim in dims)] = (
-        rows["value"].to_numpy() if dims else numbers[given][0]
-    )
+    # Only rows that are being averaged can differ here.
+    means = rows.groupby([*dims, "all"])["value"].transform("first" if name in LIFE_HISTORY else "mean")
+    grid[tuple(rows[dim].to_numpy() for dim in dims)] = means.to_numpy() if dims else means.iloc[0]
     # "natural_mortality" and "recruit_age" are names whole, not a name and its units.
     units = table.units_row.get(column) or (split_units(column)[1] if key(column) != key(name) else None)
     return xr.Variable(dims, grid, {"units": units} if units else {})
 
 
 def _keys(
-    table: Table, columns: Mapping[str, str | None]
+    table: Table, columns: Mapping[str, str | None], average: str | None
 ) -> tuple[Table, dict[str, NDArray[Any]], dict[str, dict[str, str]], dict[str, NDArray[Any]]]:
     """Return the usable rows, their places along each dimension, those dimensions' attrs, and positions."""
     when = headings.date_columns(table, columns.get("date"))
@@ -168,7 +214,8 @@ def _keys(
     elif not when and (season := table.find("date", ["season"])):
         keys = {"season": table.text(season), **keys}
     elif when and len(table):
-        keys = {"time": _by_month_if_monthly(headings.row_dates(table, when), keys), **keys}
+        dates = headings.row_dates(table, when)
+        keys = {"time": dates if average else _by_month_if_monthly(dates, keys), **keys}
     return table, keys, attrs, positions
 
 

@@ -17,6 +17,7 @@ from krillgrid.forcing.standardize.dimensions import (
     surely_named,
     variables_along,
 )
+from krillgrid.forcing.standardize.noon_uv import SAMPLING, at_noon
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.projections import with_positions
 from krillgrid.forcing.standardize.split_time import unfolded
@@ -33,6 +34,8 @@ def standardize_axes(
     Quantities, and all fields if they are `forcing`, must have no other dimension that looks like either.
     """
     settled: set[Hashable] = set()
+    for field in [name for name in fields if name in ds.variables and SAMPLING in ds.variables[name].attrs]:
+        ds = at_noon(ds, field, notes)
     for field in fields:
         if field not in ds.variables:
             continue

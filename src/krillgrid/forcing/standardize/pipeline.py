@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from krillgrid.chunks.sources import with_checked_sources
 from krillgrid.errors import InputError, suggest
 from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize import masks
@@ -16,12 +17,19 @@ from krillgrid.forcing.standardize.conventions import LINKS
 from krillgrid.forcing.standardize.dates import with_origins, without_time_zones
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.fill_values import Cleaner, cleaned, declared, without_fills
+from krillgrid.forcing.standardize.noon_uv import SAMPLING, sampling_of, with_judged_uv
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.plausibility import WARNED_OF, ValueWarner, warn_of_values
 from krillgrid.forcing.standardize.unchanged import is_unchanged
-from krillgrid.forcing.standardize.units import conversion_for, is_unstated, warn_of_logarithm
+from krillgrid.forcing.standardize.units import (
+    as_labelled,
+    conversion_for,
+    is_unstated,
+    warn_of_logarithm,
+    without_pint,
+)
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME, find_variable
-from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, Quantity
+from krillgrid.quantities import CHLOROPHYLL, QUANTITIES, SAME, UV, Quantity
 
 _UNDECODED = frozenset(
     {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "coordinates"}
@@ -87,6 +95,8 @@ def settle_values(
 ) -> xr.Dataset:
     """Take the steps that need the axes, and warn of implausible values in the `sampled` fields."""
     warn_of_values(ds, sampled, notes)
+    if "uv" in fields:
+        ds = with_judged_uv(ds, "uv", notes)
     if "sea_ice" in fields:
         ds = masks.with_open_water(ds, renamed_ice, notes)
     return masks.without_cavities(ds) if "temperature" in fields else ds
@@ -98,7 +108,7 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
     With `quantity` None the units stay as they are. An array without units is taken as canonical if it has
     no name, the quantity's name or the name "food". Its dated axis, if any, is always called `time`.
     """
-    notes = Notes()
+    notes, array = Notes(), as_labelled(array)
     label = "values" if array.name is None or array.name in array.coords else array.name
     ds = decoded(array.to_dataset(name=label))
     if quantity is None:
@@ -113,14 +123,18 @@ def standardize_array(array: xr.DataArray, quantity: str | None) -> xr.DataArray
     own_axes = [dim for dim in ds.dims if dim in [f"time_{name}" for name in QUANTITIES]]
     if own_axes:
         ds = ds.drop_vars("time", errors="ignore").rename({own_axes[0]: "time"})
-    result = standardize_axes(ds, [label], notes, forcing=True)[label]
+    ds = standardize_axes(ds, [label], notes, forcing=True)
+    result = (with_judged_uv(ds, label, notes) if quantity == "uv" else ds)[label]
     result.name = array.name
     return result
 
 
 def decoded(ds: xr.Dataset) -> xr.Dataset:
-    """Return a shallow copy, unpacked and with its declared fill values masked. Times are left for later."""
-    ds = without_time_zones(ds).copy()
+    """Return a shallow copy, unpacked and with its declared fill values masked. Times are left for later.
+
+    Every operation on forcing begins here, so this is where a store that the user opened comes to be watched.
+    """
+    ds = with_checked_sources(without_time_zones(without_pint(ds))).copy()
     if any(_UNDECODED.intersection(variable.attrs) for variable in ds.variables.values()):
         for variable in ds.variables.values():
             variable.encoding = {k: v for k, v in variable.encoding.items() if k not in variable.attrs}
@@ -242,6 +256,7 @@ def _canonical(
     attrs, encoding = source.attrs, source.encoding
     if stated is not None:
         notes.add(f"The units of {name!r} were given as {stated}.")
+    sampling = {SAMPLING: sampling_of(name, attrs, notes)} if quantity is UV else {}
     description = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
     conversion = conversion_for(quantity, name, stated or attrs.get("units"), description, notes)
     if quantity is CHLOROPHYLL and conversion.base is None and stated is None:
@@ -259,7 +274,7 @@ def _canonical(
 
     kept: dict[Any, Any] = {key: value for key, value in result.attrs.items() if key not in _RANGES}
     links = {key: encoding[key] for key in LINKS if key in encoding}
-    result.attrs = {"long_name": quantity.long_name, **links, **kept, "units": quantity.units}
+    result.attrs = {"long_name": quantity.long_name, **links, **kept, **sampling, "units": quantity.units}
     if conversion.base is not None or (stated is not None and quantity is CHLOROPHYLL):
         result.attrs["long_name"] = quantity.long_name
     if conversion != SAME and quantity.name == "uv":

@@ -17,7 +17,7 @@ from krillgrid.model_calendar import is_steps
 WARNED_OF = ("temperature", "chlorophyll", "sea_ice")
 _SAMPLED_VALUES = 500_000
 _SAMPLED_STEPS = 12
-_KRILL_LATITUDE = -62
+KRILL_LATITUDE = -62
 _JUDGED_VALUES = 30_000
 
 
@@ -43,13 +43,13 @@ def warn_of_values(ds: xr.Dataset, names: Iterable[str], notes: Notes) -> None:
                 notes.warn(message)
 
 
-def thinned(values: NDArray[Any]) -> NDArray[Any]:
-    """Return evenly spread values that are not missing. The stride shares no factor with the shape."""
+def thinned(values: NDArray[Any], *, keep_missing: bool = False) -> NDArray[Any]:
+    """Return evenly spread values, by default not the missing. The stride shares no factor with the shape."""
     stride = max(1, values.size // _JUDGED_VALUES)
     while np.gcd(stride, values.size or 1) > 1:
         stride += 1
     seen = values.flat[::stride]
-    return np.asarray(seen[~np.isnan(seen)])
+    return np.asarray(seen if keep_missing else seen[~np.isnan(seen)])
 
 
 def sample_of(ds: xr.Dataset, name: Hashable) -> dict[Hashable, Any]:
@@ -60,7 +60,7 @@ def sample_of(ds: xr.Dataset, name: Hashable) -> dict[Hashable, Any]:
     centres = {dim: size // 2 for dim, size in variable.sizes.items()}
     for key, latitude in ds.coords.variables.items():
         if key in variable.dims and names_position(key, latitude) == "lat":
-            centres[key] = int(np.nanargmin(np.abs(latitude.values - _KRILL_LATITUDE)))
+            centres[key] = int(np.nanargmin(np.abs(latitude.values - KRILL_LATITUDE)))
     steps = [dim for dim in variable.dims if is_steps(dim)]
     cells = [dim for dim in variable.dims if dim not in (*steps, "depth")]
     room = _SAMPLED_VALUES // variable.sizes.get("depth", 1)
@@ -93,6 +93,11 @@ def _warnings_for(name: str, values: NDArray[Any]) -> Iterator[str]:
             "grid or mask file, or mask it: ds.where(ds.temperature != 0)."
         )
     elif name == "chlorophyll":
+        if _has_too_many_zeros(values):
+            yield (
+                "Far more of the chlorophyll is exactly 0 than chance allows, and was kept as real. If 0 "
+                "marks land or cells that a regridder left empty, mask it: ds.where(ds.chlorophyll != 0)."
+            )
         if 0 < values.max() < 5e-3:
             yield (
                 "A sample of the chlorophyll stays below 0.005 mg m-3. "
@@ -121,4 +126,10 @@ def _has_too_many_zeros(values: NDArray[Any]) -> bool:
     if zeros < 4:
         return False
     distinct, counts = np.unique(values[values != 0], return_counts=True)
-    return bool(distinct.size > 30 and zeros > 4 * np.median(counts[np.argsort(np.abs(distinct))[:6]]) + 12)
+    if distinct.size <= 30:
+        return False
+    # Interpolated gaps put rare values between a thermometer's steps, so the commonest one near 0 counts too.
+    usual = max(
+        np.median(counts[np.argsort(np.abs(distinct))[:6]]), counts[np.abs(distinct) <= 1].max(initial=0)
+    )
+    return bool(zeros > 4 * usual + 12)

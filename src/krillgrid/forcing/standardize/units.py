@@ -5,10 +5,14 @@ import re
 import unicodedata
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from krillgrid.checks import is_quantity
 from krillgrid.errors import InputError, warn
+from krillgrid.files.xarray_internals import held_data
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.quantities import QUANTITIES, SAME, UV_INDEX, Conversion, Quantity
 
@@ -31,6 +35,10 @@ _IN_WORDS = {
     r"watts?\b": "W",
     r"\blit(er|re)s?\b": "l",
     r"(?<=\d)\.0+\b": "",
+    # As pint writes them: "kilogram / meter ** 3".
+    r"\bmet(er|re)s?\b": "m",
+    r" \*\* ": "^",
+    r" ([*/]) ": r"\1",
     r",? ?\(?\bi(p)?ts-?(90|68)\b\)?,?": "",
 }
 _POSITION = r"degrees?_(north|east)"
@@ -42,6 +50,47 @@ _LOGARITHM = re.compile(r"(log_?10|lg|ln)[ _]*(?:of )?[(\[]?(?:re:? )?(?:1 )?(.*
 
 def is_unstated(units: object) -> bool:
     return units is None or _squeeze(str(units)) in _UNSTATED
+
+
+def _dequantified(variable: xr.Variable) -> xr.Variable | None:
+    """Return a variable of pint's quantities with its units as an attribute, or None for any other."""
+    data = held_data(variable)
+    if is_quantity(data):
+        values, units = data.magnitude, data.units
+    elif is_quantity(block := getattr(data, "_meta", None)):  # .chunk() puts a quantity in each block.
+        values, units = data.map_blocks(getattr, "magnitude", meta=block.magnitude), block.units
+    else:
+        return None
+    return xr.Variable(variable.dims, values, {**variable.attrs, "units": str(units)}, variable.encoding)
+
+
+def without_pint(ds: xr.Dataset) -> xr.Dataset:
+    """Move the units of pint's quantities to the attributes, where all other units are."""
+    plain = {name: found for name, v in ds.variables.items() if (found := _dequantified(v)) is not None}
+    if not plain:
+        return ds
+    coords = [name for name in plain if name in ds.coords]
+    return ds.drop_vars(coords).assign(plain).set_coords(coords)
+
+
+def as_labelled(value: Any) -> Any:
+    """Turn a quantity of pint's, bare or in an array, into an array with units. Return all else as it is."""
+    if isinstance(value, xr.DataArray):
+        if any(_dequantified(v) is not None for v in (value.variable, *value.coords.variables.values())):
+            return without_pint(value.to_dataset(name="_values"))["_values"].rename(value.name)
+    elif is_quantity(value) and np.ndim(value.magnitude) == 0:
+        return xr.DataArray(value.magnitude, attrs={"units": str(value.units)})
+    return value
+
+
+def scale_to(name: str, units: object, target: str) -> float:
+    """Return the factor that converts a difference or a rate, for which the origin of a scale is nothing."""
+    if is_unstated(units) and target == "1":
+        return 1.0
+    spellings = QUANTITIES["temperature"].spellings if target == "K" else {}
+    return _parse(
+        Quantity(name, target, name, spellings=spellings), name, str(units).removeprefix("delta_")
+    ).scale
 
 
 def conversion_for(

@@ -1,0 +1,52 @@
+"""This module averages the samples of a station record by day or by month."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from krillgrid.arrays import Floats, Indices
+from krillgrid.errors import InputError, silenced
+from krillgrid.forcing.standardize.fill_values import Cleaner
+from krillgrid.forcing.standardize.notes import Notes
+from krillgrid.forcing.standardize.units import conversion_for
+from krillgrid.quantities import UV, Quantity
+
+PERIODS: Mapping[str, str] = {"day": "datetime64[D]", "month": "datetime64[M]"}
+
+
+def periods_of(dates: NDArray[Any], average: str) -> tuple[Indices, NDArray[Any]]:
+    """Return the period of each date, and the starts of all periods from the first to the last."""
+    own = dates.astype(PERIODS[average])
+    return (own - own.min()).astype(np.intp), np.arange(own.min(), own.max() + 1).astype("datetime64[s]")
+
+
+def averaged(
+    values: Floats, places: Indices, dates: NDArray[Any] | None, quantity: Quantity, name: str, units: object
+) -> tuple[pd.Series, int]:
+    """Return the mean at each place in the values' own units, and how many impossible ones were left out.
+
+    Samples are averaged by day first, so that a day with replicates counts no more than another.
+    """
+    base, impossible = None, np.zeros(values.size, bool)
+    try:
+        with silenced():  # What is assumed of the units is said when the means are standardized.
+            conversion = conversion_for(quantity, name, units, "", Notes())
+            converted, base = Cleaner(quantity, conversion)(values), conversion.base
+        impossible = ~np.isnan(values) & ~((converted >= quantity.lowest) & (converted <= quantity.highest))
+        # Wrong units are for a run to refuse, and must not pass for spikes.
+        if (impossible & ~np.isnan(converted)).sum() > np.isfinite(converted).sum() / 2:
+            impossible &= np.isnan(converted)
+    except InputError:
+        pass  # Units that cannot be read are refused later, with the file's name.
+    samples = pd.Series(np.where(impossible, np.nan, values if base is None else base ** values.clip(max=30)))
+    if dates is not None and quantity is UV:
+        # The day's highest is taken of the means at each moment, which are those of replicates.
+        moments = samples.groupby([places, dates]).mean()
+        places, dates = (moments.index.get_level_values(level).to_numpy() for level in (0, 1))
+        samples = pd.Series(moments.to_numpy())
+    days = samples.groupby([places, 0 * places if dates is None else dates.astype("datetime64[D]")])
+    means = (days.max() if dates is not None and quantity is UV else days.mean()).groupby(level=0).mean()
+    return (means if base is None else np.log(means) / np.log(base)), int(impossible.sum())
