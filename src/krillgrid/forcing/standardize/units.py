@@ -55,9 +55,10 @@ def is_unstated(units: object) -> bool:
 def _dequantified(variable: xr.Variable) -> xr.Variable | None:
     """Return a variable of pint's quantities with its units as an attribute, or None for any other."""
     data = held_data(variable)
+    block: Any = getattr(data, "_meta", None)
     if is_quantity(data):
         values, units = data.magnitude, data.units
-    elif is_quantity(block := getattr(data, "_meta", None)):  # .chunk() puts a quantity in each block.
+    elif is_quantity(block):  # .chunk() puts a quantity in each block.
         values, units = data.map_blocks(getattr, "magnitude", meta=block.magnitude), block.units
     else:
         return None
