@@ -79,7 +79,6 @@ def test_seasonal_mortality():
         (constant(1.0, uv=((), 900.0, {"units": "J m-2"})).assign_coords(lat=-60.0), "dose"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The uv exceeds")
 def test_bad_input(ds, message):
     with pytest.raises(kg.InputError, match=message):
         ds.krill.bpr(food=1, scenarios=ETA)

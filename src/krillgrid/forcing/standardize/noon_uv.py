@@ -20,7 +20,7 @@ from krillgrid.forcing.standardize.plausibility import KRILL_LATITUDE, sample_of
 from krillgrid.forcing.standardize.units import how_to_state
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
 from krillgrid.model_calendar import model_days
-from krillgrid.quantities import SERIES
+from krillgrid.quantities import SERIES, UV
 
 # This attribute carries what the source said of its sampling from one step of standardizing to the next.
 SAMPLING = "krillgrid_sampling"
@@ -210,7 +210,8 @@ def _warnings_for(is_suspect: bool, *arrays: NDArray[Any]) -> Iterator[str]:
             "The uv stays below 0.005 W m-2 in summer, when about 0.1 is usual, so its units are probably "
             f"wrong. If it was in W m-2 already, {how_to_state('uv', 'W m-2')}."
         )
-    if (uv[np.abs(latitude) > 35] > 0.6).any():  # Tropical mountains do reach this.
+    # Tropical mountains do reach this. An impossible constant is left for the run that reads it to refuse.
+    if ((uv > 0.6) & (np.abs(latitude) > 35) & ((uv <= UV.highest) | np.isfinite(day))).any():
         yield (
             "The uv exceeds 0.6 W m-2, which erythemal irradiance does not, so it is unweighted or its units "
             f"are wrong. If it is in milliwatts, {how_to_state('uv', 'mW m-2')}."
