@@ -5,6 +5,7 @@ A new operation needs a row in OPERATIONS, and a test here fails without it.
 
 import functools
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::krillgrid.KrillgridWarning")
 LIFE = {"recruit_age": 1, "recruit_length": 22, "max_age": 3}
 BOX = (-58, -50, -63, -57)
 REGIONS = {"west": (-58, -54, -63, -57), "east": (-54, -50, -63, -57)}
+FIT = SimpleNamespace(model=kg.models.get("seasonal-fitted"), draws=xr.Dataset({"thermal": ("draw", [0, 1])}))
 TRACK = pd.DataFrame({"date": ["2000-12-01", "2001-03-15"], "lat": [-62, -58], "lon": [-55, -51]})
 SETUP = {"based_on": "48.1-2021", "last_age": 3}
 HAULS = xr.Dataset(
@@ -91,6 +93,11 @@ def under_uv(name, *arguments):
     return operation
 
 
+def warmer(options):
+    """One degree more than the scenarios, so that there is a change to measure."""
+    return kg.scenarios(warming=1 + (options["scenarios"].warming.values if "scenarios" in options else 0))
+
+
 def warmed(ds):
     model = ocean(repeats=True)[["temperature"]].isel(depth=0, drop=True)
     return kg.apply_delta(ds, model, model + xr.DataArray(np.arange(48) / 48, dims="time"))
@@ -120,6 +127,10 @@ OPERATIONS = {
     "relative_survival": under_uv("relative_survival", 2001),
     "population_by_length": method("population_by_length", "2002-02-01", bins=10, spread=2),
     "compare_models": method("compare_models", ["wiedenmann2008", "tarling2006"]),
+    "screen": lambda ds, options: ds.krill.summary(**options).krill.screen(share=0.5),
+    "bpr_change": lambda ds, options: ds.krill.bpr_change(
+        models=FIT, **options | {"scenarios": warmer(options)}
+    ),
     "bpr_by_fishing": method("bpr_by_fishing", [0, 0.5]),
     "fishing_for_bpr": by_region(method("fishing_for_bpr", 100)),
     "spawning_biomass_per_recruit": method("spawning_biomass_per_recruit", 30),
@@ -217,6 +228,7 @@ AVERAGES_CELLS = {
 }  # fmt: skip
 # Where an operation cannot take a route, it must say so.
 REFUSED = {
+    ("bpr_change", "draws"): "Leave parameters= out",
     ("score", "scenarios"): "one run for each region",
     ("score", "draws"): "one run for each region",
     ("bpr_by_fishing", "scenarios"): "at most one scenario",

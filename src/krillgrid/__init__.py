@@ -13,11 +13,13 @@ from krillgrid.errors import (
 )
 from krillgrid.forcing.delta import apply_delta
 from krillgrid.forcing.grid.regridding import regrid
+from krillgrid.forcing.ozone import uv_from_ozone
 from krillgrid.forcing.read.catalog import catalog
 from krillgrid.forcing.read.combining import combine_forcing
 from krillgrid.forcing.read.opening import open_forcing
 from krillgrid.forcing.read.profiles import read_profiles
 from krillgrid.forcing.read.toms import open_toms
+from krillgrid.forcing.uv_record import join_uv
 from krillgrid.storage import open_result, save, stage_forcing
 from krillgrid.survey.length_mass import fit_length_mass
 from krillgrid.survey.read.hauls import read_hauls
@@ -37,6 +39,7 @@ __all__ = [
     "combine_forcing",
     "datasets",
     "fit_length_mass",
+    "join_uv",
     "life_history",
     "models",
     "open_forcing",
@@ -52,5 +55,6 @@ __all__ = [
     "stage_forcing",
     "stock",
     "unstack_scenarios",
+    "uv_from_ozone",
     "uv_lab",
 ]

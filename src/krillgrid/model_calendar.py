@@ -141,7 +141,9 @@ def _dated_axis(name: str, dim: Hashable, stamps: Any) -> TimeAxis:
     if (gaps == 0).any():
         raise InputError(
             f"{name} has several steps on {date_text(start[np.argmin(gaps)])}, but the models step by days. "
-            f"Average them first, with .resample({dim}='D').mean()."
+            f"Average them first, with .resample({dim}='D').mean(), but of UV take the .max(). "
+            "For a table, kg.open_forcing(..., average='day') does both. Beside other time axes, "
+            "resample this variable alone and give it to kg.combine_forcing."
         )
     months = 12 * np.asarray(stamps.year, dtype=np.int64) + np.asarray(stamps.month) - 1
     if not gaps.size or (np.diff(months).min() == 1 and np.median(gaps) >= 28):
@@ -158,7 +160,8 @@ def _dated_axis(name: str, dim: Hashable, stamps: Any) -> TimeAxis:
     if np.mean(np.abs(gaps - usual) <= usual // 8) < 0.5:
         raise InputError(
             f"The steps of {name} are irregular, {gaps.min()} to {gaps.max()} days apart. "
-            f"Make monthly means first, with .resample({dim}='MS').mean()."
+            f"Make monthly means first, with .resample({dim}='MS').mean(), or for a table with "
+            "kg.open_forcing(..., average='month')."
         )
     # A step holds until the next, unless steps are missing in between.
     adjacent = gaps < 1.5 * usual

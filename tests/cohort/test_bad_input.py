@@ -108,3 +108,10 @@ def test_food_by_age_may_begin_and_end_in_polar_night():
     food = xr.DataArray(np.where(np.isin(months % 12, [0, 1, 11]), np.nan, 0.5), {"age_month": months + 1})
     paused = xr.Dataset({"temperature": 0.5}).krill.summary(food=food, start_month=6).paused
     assert paused.item() == pytest.approx((30 + 31 + 31) / 365)
+
+
+def test_a_model_without_its_food_says_what_to_give_and_names_the_model_for_temperature_alone():
+    with pytest.raises(
+        kg.InputError, match=r'Pass food=.*temperature alone, use model="wiedenmann2008-fitted"'
+    ):
+        constant(0.5).krill.bpr(model="seasonal-fitted")

@@ -11,6 +11,7 @@ from krillgrid.cohort.plan.options import Options
 from krillgrid.cohort.plan.planning import make_plan
 from krillgrid.cohort.run.apply import run
 from krillgrid.errors import InputError
+from krillgrid.forcing.add_depth import warn_of_added_depth
 
 _FEWEST = 3
 
@@ -52,6 +53,7 @@ def temperature_regression(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dat
             f"A regression needs {_FEWEST} or more cohorts that live a year or more, "
             f"and {count} fit the forcing. Give a longer dated record."
         )
+    warn_of_added_depth(plan.dataset)
     y = run(plan, ["bpr"])["bpr"]
     met = habitat_temperature(ds, **changed(options, cohorts=plan.years))
     windows = xr.DataArray(np.arange(1, years + 1), dims="window", name="window")

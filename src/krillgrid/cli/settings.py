@@ -82,6 +82,8 @@ READING: Group = {
         "help": "the part of its step that a date without bounds marks",
     },
     **{f"{name}_column": {"metavar": "COLUMN", "help": "of a table"} for name in ("date", "region", "depth")},
+    "group": {"help": "of a file or store in which several hold forcing"},
+    "average": {"choices": ["day", "month"], "help": "average a table's replicates and irregular samples"},
     "sheet": {"help": "of a workbook"},
     "encoding": {"help": "of a table, such as cp1251"},
     "decimal": {"metavar": "MARK", "help": "of a table: . or ,"},

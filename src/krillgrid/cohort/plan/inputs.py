@@ -19,6 +19,7 @@ from krillgrid.forcing.standardize.units import as_labelled, in_units_of
 from krillgrid.forcing.standardize.variable_names import candidates
 from krillgrid.model_calendar import TimeAxis, time_axis
 from krillgrid.models import Model
+from krillgrid.models.packing import is_superba
 from krillgrid.quantities import AGE_MONTH, EXTINCTION, SERIES
 
 DEFAULT_EXTINCTION = 0.15
@@ -146,9 +147,13 @@ def _food(ds: xr.Dataset, food: object, model: Model) -> tuple[xr.DataArray, str
         return xr.DataArray(amount), amount
     if "chlorophyll" not in ds.data_vars:
         theirs = f" (its 'food' is marked for {ds['food'].attrs['model']})" if "food" in ds else ""
+        other = (
+            ' For temperature alone, use model="wiedenmann2008-fitted".' if is_superba(model.species) else ""
+        )
         raise InputError(
             f"The model {model.name} needs food, and the dataset has no chlorophyll{theirs}. Pass food= as a "
             "number in mg m-3, a variable's name, or an array such as kg.datasets.polar_front_chlorophyll()."
+            f"{other}"
         )
     return ds["chlorophyll"], f"the variable {food or 'chlorophyll'!r}"
 
