@@ -53,7 +53,7 @@ def _named():
     yield from _members("Dataset.krill", xr.Dataset().krill)
     yield from _members("DataArray.krill", xr.DataArray().krill)
     yield from _members("krill.plot", xr.Dataset().krill.plot)
-    yield from _members("LengthMassFit", kg.fit_length_mass.__globals__["LengthMassFit"])
+    yield from _members("LengthMassFit", inspect.unwrap(kg.fit_length_mass).__globals__["LengthMassFit"])
     for name in kg.models.names():
         yield f"model {name}", None
 

@@ -127,7 +127,7 @@ OPERATIONS = {
     "relative_survival": under_uv("relative_survival", 2001),
     "population_by_length": method("population_by_length", "2002-02-01", bins=10, spread=2),
     "compare_models": method("compare_models", ["wiedenmann2008", "tarling2006"]),
-    "screen": lambda ds, options: ds.krill.summary(**options).krill.screen(share=0.5),
+    "screen": lambda ds, options: ds.krill.summary(model="seasonal-fitted", **options).krill.screen(),
     "bpr_change": lambda ds, options: ds.krill.bpr_change(
         models=FIT, **options | {"scenarios": warmer(options)}
     ),
