@@ -9,11 +9,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.arrays import Integers
-from krillgrid.chunks.lazy import Keys, applied, float_type, is_loaded, on_read, read_axis
+from krillgrid.chunks.lazy import applied, is_loaded, read_axis
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.light import clear_sky_uv
-from krillgrid.forcing.standardize.dates import as_index, decode, find_time, holds_dates, typical_step
+from krillgrid.forcing.standardize.daily_highest import highest_by_day, steps_by_day
+from krillgrid.forcing.standardize.dates import (
+    as_index,
+    decode,
+    find_time,
+    holds_dates,
+    typical_step,
+)
 from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.plausibility import KRILL_LATITUDE, sample_of, thinned
@@ -103,27 +109,18 @@ def _daily_highest(
     dim, order = ("_step" if len(dims) > 1 else dims[0]), np.argsort(dates, kind="stable")
     variable, index = variable.transpose(dim, ...), index[order]
     variable = variable if (np.diff(order) == 1).all() else variable.isel({dim: order})
-    days, firsts = np.unique(np.asarray(index.floor("D")), return_index=True)
-    edges, per_day = np.append(firsts, index.size), round(1 / max(step, 1 / 24))
-    slots = (np.asarray(60 * index.hour + index.minute) * per_day // 1440).astype(np.int64)
+    days, steps = steps_by_day(index, step)
+    longitude, cells = find_longitude(ds), dict(list(variable.sizes.items())[1:])
+    is_west = xr.Variable((), False)
+    if longitude is not None and set(longitude.dims) <= set(cells):
+        is_west = xr.Variable(longitude.dims, read_axis(longitude.variable) % 360 > 180)
+    is_west = is_west.set_dims(cells)  # type: ignore[no-untyped-call]
     # Other forcing keeps the steps, so the days then need an axis of their own.
     is_shared = any(
         set(dims) & set(ds[name].dims) for name in {*SERIES, "chlorophyll"} - {field} if name in ds
     )
     axis = f"time_{field}" if is_shared or "time" in set(ds.dims) - set(dims) else "time"
-    sizes = {axis: days.size, **{other: size for other, size in variable.sizes.items() if other != dim}}
-    read = partial(_read_days, variable, edges, slots, per_day, axis)
-    if variable.chunks is not None:
-        # Each block grows to the end of its last day.
-        cuts = np.unique([0, *np.searchsorted(edges, np.cumsum(variable.chunks[0]))])
-        blocks = variable.chunk({dim: tuple(np.diff(edges[cuts]).tolist())}).data
-        data = blocks.map_blocks(
-            partial(_block_of_days, edges, slots, per_day),
-            chunks=(tuple(np.diff(cuts).tolist()), *blocks.chunks[1:]),
-            meta=np.empty((0,) * variable.ndim, variable.dtype),
-        )
-    else:
-        data = read({}) if is_loaded(variable) else on_read(sizes, float_type(variable.dtype), read)
+    data = highest_by_day(variable, is_west, steps)
     notes.add("The uv is the highest value of each day. A day with a gap next to that value is missing.")
     if step > 2.01 / 24:
         notes.warn(
@@ -131,38 +128,7 @@ def _daily_highest(
         )
     attrs = {**variable.attrs, "cell_methods": "time: maximum", SAMPLING: "noon"}
     ds = ds.drop_vars([field]) if is_shared else ds.drop_dims(dims).drop_vars(axis, errors="ignore")
-    return ds.assign_coords({axis: days}).assign({field: xr.Variable(tuple(sizes), data, attrs)})
-
-
-def _read_days(
-    variable: xr.Variable, edges: Integers, slots: Integers, per_day: int, axis: str, keys: Keys
-) -> NDArray[Any]:
-    """Read one day at a time, so that a block of days never needs room for all their hours."""
-    part = variable.isel({dim: key for dim, key in keys.items() if dim != axis})
-    days = np.arange(edges.size - 1)[keys.get(axis, slice(None))]
-    values = part.values if is_loaded(part) else part
-    peaks = [
-        _peak(np.asarray(values[edges[d] : edges[d + 1]]), slots[edges[d] : edges[d + 1]], per_day)
-        for d in days
-    ]
-    return np.array(peaks, float_type(variable.dtype)).reshape(days.size, *part.shape[1:])
-
-
-def _block_of_days(
-    edges: Integers, slots: Integers, per_day: int, block: NDArray[Any], block_info: Any = None
-) -> NDArray[Any]:
-    start, stop = block_info[0]["array-location"][0]
-    own = edges[(edges >= start) & (edges <= stop)] - start
-    return _read_days(xr.Variable(range(block.ndim), block), own, slots[start:stop], per_day, "", {})
-
-
-def _peak(values: NDArray[Any], slots: Integers, per_day: int) -> NDArray[Any]:
-    """Return a day's highest value, or NaN if the step before or after it is missing: noon may be there."""
-    day = np.full((per_day, *values.shape[1:]), -np.inf)
-    np.fmax.at(day, slots, values)
-    top = day.argmax(axis=0)[None]
-    before, peak, after = (np.take_along_axis(day, (top + n) % per_day, axis=0)[0] for n in (-1, 0, 1))
-    return np.where(np.isinf(before) | np.isinf(after), np.nan, peak)
+    return ds.assign_coords({axis: days}).assign({field: xr.Variable((axis, *cells), data, attrs)})
 
 
 def with_judged_uv(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:

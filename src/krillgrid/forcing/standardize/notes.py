@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from krillgrid.errors import warn
+from krillgrid.errors import InputWarning, KrillgridWarning, warn
 
 NOTES = "krillgrid_notes"
 
@@ -24,10 +24,10 @@ class Notes:
         for sentence in sentences:
             self.add(sentence)
 
-    def warn(self, sentence: str) -> None:
+    def warn(self, sentence: str, kind: type[KrillgridWarning] = InputWarning) -> None:
         """Record an assumption, and warn of it the first time."""
         if sentence not in self.lines:
-            warn(sentence)
+            warn(sentence, kind)
         self.add(sentence)
 
     @property
