@@ -24,7 +24,7 @@ def test_averaging_by_day_and_by_month():
     assert len(heard) == 1
     np.testing.assert_allclose(monthly.temperature, [3.5, np.nan, 0.5])
     np.testing.assert_allclose(monthly.chlorophyll, [3.5, np.nan, 2])
-    np.testing.assert_allclose(monthly.food, [2, np.nan, 5])
+    np.testing.assert_allclose(monthly.food, [2.25, np.nan, 5])
     daily = kg.open_forcing(SAMPLES[:3], average="day")
     np.testing.assert_allclose(daily.chlorophyll, [2, np.nan, np.nan, 5])
 

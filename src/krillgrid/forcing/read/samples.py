@@ -5,16 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.errors import InputError, silenced
+from krillgrid.forcing.standardize.daily_highest import highest_by_day, steps_by_day
+from krillgrid.forcing.standardize.dates import typical_step
 from krillgrid.forcing.standardize.fill_values import Cleaner
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.units import conversion_for
 from krillgrid.quantities import UV, Quantity
 
 PERIODS: Mapping[str, str] = {"day": "datetime64[D]", "month": "datetime64[M]"}
+# With values in fewer hours of a day, UV is taken to be sampled about noon and not logged.
+_LOGGED_HOURS = 7
 
 
 def periods_of(dates: NDArray[Any], average: str) -> tuple[Indices, NDArray[Any]]:
@@ -24,11 +29,18 @@ def periods_of(dates: NDArray[Any], average: str) -> tuple[Indices, NDArray[Any]
 
 
 def averaged(
-    values: Floats, places: Indices, dates: NDArray[Any] | None, quantity: Quantity, name: str, units: object
+    values: Floats,
+    places: Indices,
+    series: Indices,
+    dates: NDArray[Any] | None,
+    quantity: Quantity,
+    name: str,
+    units: object,
 ) -> tuple[pd.Series, int]:
     """Return the mean at each place in the values' own units, and how many impossible ones were left out.
 
     Samples are averaged by day first, so that a day with replicates counts no more than another.
+    Rows that differ only in their dates have the same number in `series`.
     """
     base, impossible = None, np.zeros(values.size, bool)
     try:
@@ -43,10 +55,24 @@ def averaged(
         pass  # Units that cannot be read are refused later, with the file's name.
     samples = pd.Series(np.where(impossible, np.nan, values if base is None else base ** values.clip(max=30)))
     if dates is not None and quantity is UV:
-        # The day's highest is taken of the means at each moment, which are those of replicates.
-        moments = samples.groupby([places, dates]).mean()
-        places, dates = (moments.index.get_level_values(level).to_numpy() for level in (0, 1))
-        samples = pd.Series(moments.to_numpy())
+        samples = _noon_of_each(samples, series, dates)
     days = samples.groupby([places, 0 * places if dates is None else dates.astype("datetime64[D]")])
-    means = (days.max() if dates is not None and quantity is UV else days.mean()).groupby(level=0).mean()
+    means = days.mean().groupby(level=0).mean()
     return (means if base is None else np.log(means) / np.log(base)), int(impossible.sum())
+
+
+def _noon_of_each(uv: pd.Series, series: Indices, dates: NDArray[Any]) -> pd.Series:
+    """Replace each sample with its day's highest value. Replicates at one moment are averaged first."""
+    noons = np.full(uv.size, np.nan)
+    for rows in uv.groupby(series).indices.values():
+        moments = uv.iloc[rows].groupby(dates[rows]).mean().dropna()
+        index = pd.DatetimeIndex(moments.index)
+        highest = moments.groupby(index.floor("D")).max()
+        if index.floor("h").nunique() >= _LOGGED_HOURS * max(highest.size, 1):
+            # A logger's day may miss noon, or hold parts of two, as a grid's may.
+            steps = steps_by_day(index, typical_step(index.to_numpy()) or 1.0)[1]
+            highest[:] = highest_by_day(
+                xr.Variable("time", moments.to_numpy()), xr.Variable((), False), steps
+            )
+        noons[rows] = highest.reindex(dates[rows].astype("datetime64[D]"))
+    return pd.Series(noons)

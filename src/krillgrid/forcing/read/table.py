@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.arrays import Indices
-from krillgrid.errors import InputError, warn
+from krillgrid.arrays import Floats, Indices
+from krillgrid.errors import InputError, MissingDataWarning, warn
 from krillgrid.forcing.read import columns as headings
 from krillgrid.forcing.read.samples import averaged, periods_of
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.notes import Notes
-from krillgrid.quantities import COMPANIONS, LIFE_HISTORY, QUANTITIES
+from krillgrid.quantities import COMPANIONS, LIFE_HISTORY, QUANTITIES, SERIES
 from krillgrid.tables.headers import key, split_units
 from krillgrid.tables.reading import TableSource, read_table
 from krillgrid.tables.table import Table
@@ -61,7 +61,7 @@ def read_forcing_table(
             f"Say which holds what, as in temperature={table.columns[-1]!r}."
         )
     table.warn_left_out()
-    if flags := [column for column in table.columns if _FLAGS.search(column)]:
+    if flags := [column for column in table.columns if _FLAGS.search(column) and any(table.text(column))]:
         warn(f"{table.name} has the quality flags {flags}, which are not applied. Remove the bad rows.")
 
     codes, coords = [], {}
@@ -88,36 +88,51 @@ def read_forcing_table(
 
     ds = xr.Dataset(coords=coords, attrs={COLUMNS: {}})
     left_out = []
+
+    def numbers_in(column: str, name: str, label: str, units: object) -> Floats:
+        """Return a column's numbers or, if they are to be averaged, the mean of each row's period."""
+        if not average or name in LIFE_HISTORY:
+            return table.numbers(column)
+        quantity = (QUANTITIES | SERIES)[name]
+        series = places % int(np.prod(shape[1:]))  # Time is the first dimension.
+        means, count = averaged(
+            table.numbers(column), places, series, keys.get("time"), quantity, label, units
+        )
+        if count:
+            left_out.append(f"{count} of {column!r}")
+        return np.asarray(means.reindex(places))
+
     for name, column in fields.items():
-        values = np.full(shape, np.nan)
-        units = table.units(column)
+        values, units = np.full(shape, np.nan), table.units(column)
         # The canonical name implies canonical units; any other heading stays, for the messages.
         label = name if column in table.matching([name]) else column
-        if average:
-            given = stated_units if isinstance(stated_units, Mapping) else {name: stated_units}
-            own_units = given.get(name) or given.get(label) or units
-            by_place, count = averaged(
-                table.numbers(column), places, keys.get("time"), QUANTITIES[name], label, own_units
-            )
-            values.flat[by_place.index] = by_place.to_numpy()
-            if count:
-                left_out.append(f"{count} of {column!r}")
-        else:
-            values.flat[places] = table.numbers(column)
+        given = stated_units if isinstance(stated_units, Mapping) else {name: stated_units}
+        values.flat[places] = numbers_in(column, name, label, given.get(name) or given.get(label) or units)
         ds[label] = (tuple(keys), values, {"units": units} if units else {})
         ds.attrs[COLUMNS][name] = label
+    for name in COMPANIONS:
+        own = next(iter(table.matching([name])), None)
+        if own is None or own in fields.values():
+            continue
+        # "natural_mortality" and "recruit_age" are names whole, not a name and its units.
+        units = table.units_row.get(own) or (split_units(own)[1] if key(own) != key(name) else None)
+        try:
+            table.find(name, [name])  # This refuses two such columns.
+            numbers = numbers_in(own, name, name, units)
+            dims, values = _companion(table, own, name, numbers, dict(zip(keys, codes, strict=True)), ds)
+            ds[name] = (dims, values, {"units": units} if units else {})
+        except InputError as error:
+            warn(
+                f"The column {own!r} is left out, so a run takes {name} from elsewhere. {error}",
+                MissingDataWarning,
+            )
     if average:
         notes.add(f"The rows were averaged by {average}.")
     if left_out:
-        notes.warn(f"{table.name}: impossible values were left out of the means: {', '.join(left_out)}.")
-    for name in COMPANIONS:
-        own = next(iter(table.matching([name])), None)
-        if own is not None and own not in fields.values():
-            try:
-                table.find(name, [name])  # This refuses two such columns.
-                ds[name] = _companion(table, own, name, dict(zip(keys, codes, strict=True)), ds)
-            except InputError as error:
-                warn(f"The column {own!r} is left out, so a run takes {name} from elsewhere. {error}")
+        notes.warn(
+            f"{table.name}: impossible values were left out of the means: {', '.join(left_out)}.",
+            MissingDataWarning,
+        )
     read = {*fields.values(), *table.matching([*known, *_VAGUE_REGION, *headings.PRESSURE, "day"])}
     if unread := [column for column in table.columns if column not in (*read, *columns.values())]:
         notes.add(f"The columns {unread} are not used.")
@@ -149,15 +164,17 @@ def _fields(table: Table, chosen: Mapping[str, str | None], notes: Notes) -> dic
         raise next(iter(faults.values()))
     for name, fault in faults.items():
         is_coded = any("code" in column.lower() for column in table.matching(QUANTITIES[name].signs.names))
-        (notes.add if is_coded else notes.warn)(f"The {name} is left out. {fault}")
+        if is_coded:
+            notes.add(f"The {name} is left out. {fault}")
+        else:
+            notes.warn(f"The {name} is left out. {fault}", MissingDataWarning)
     return fields
 
 
 def _companion(
-    table: Table, column: str, name: str, codes: Mapping[str, Indices], ds: xr.Dataset
-) -> xr.Variable:
+    table: Table, column: str, name: str, numbers: Floats, codes: Mapping[str, Indices], ds: xr.Dataset
+) -> tuple[list[str], Floats]:
     """Read food or life history on only the dimensions along which it changes."""
-    numbers = table.numbers(column)
     given = ~np.isnan(numbers)
     if not given.any():
         raise InputError(f"{table.name} has an empty column {column!r}. Fill it in, or remove it.")
@@ -175,12 +192,8 @@ def _companion(
             changed[given] = rows["value"] != values.transform("first")
             table.refuse(changed, column, f"differs along {dim}, but each place has one {name} for life.")
     grid = np.full([ds.sizes[dim] for dim in dims], np.nan)
-    # Only rows that are being averaged can differ here.
-    means = rows.groupby([*dims, "all"])["value"].transform("first" if name in LIFE_HISTORY else "mean")
-    grid[tuple(rows[dim].to_numpy() for dim in dims)] = means.to_numpy() if dims else means.iloc[0]
-    # "natural_mortality" and "recruit_age" are names whole, not a name and its units.
-    units = table.units_row.get(column) or (split_units(column)[1] if key(column) != key(name) else None)
-    return xr.Variable(dims, grid, {"units": units} if units else {})
+    grid[tuple(rows[dim].to_numpy() for dim in dims)] = numbers[given] if dims else numbers[given][0]
+    return dims, grid
 
 
 def _keys(
