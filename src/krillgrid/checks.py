@@ -9,12 +9,13 @@ import numpy as np
 
 from krillgrid.errors import InputError, suggest
 
-# A keyword has the same units wherever it is taken. They are written as pint reads them.
+# These keywords have the same units wherever they are taken. The units are written as pint reads them.
 _KEYWORD_UNITS = {
     **dict.fromkeys(["recruit_length", "min_length", "max_length", "peak_length", "length_width"], "mm"),
     **dict.fromkeys(["peak_temperature", "max_temperature"], "degC"),
     **dict.fromkeys(["recruit_age", "max_age"], "year"),
     "peak_rate": "mm / day", "frequency": "kHz", "area": "km ** 2", "reach": "m", "latitude": "degree",
+    "length": "mm", "target": "mg", "warming": "delta_degC",
 }  # fmt: skip
 
 
@@ -23,22 +24,33 @@ def is_quantity(value: object) -> bool:
     return hasattr(type(value), "__array_ufunc__") and hasattr(value, "magnitude") and hasattr(value, "units")
 
 
-def _magnitude(name: str, value: Any) -> Any:
-    """Return a quantity of pint's as a plain number, in the units of the keyword `name`."""
+def magnitude(name: str, value: Any, units: str | None = None) -> Any:
+    """Return a quantity of pint's as plain numbers, in `units` or else those of the keyword `name`.
+
+    Anything else is returned as it is.
+    """
+    if not is_quantity(value):
+        return value
+    units = units or _KEYWORD_UNITS.get(name)
     try:
-        return np.asarray(value.m_as(_KEYWORD_UNITS.get(name, "dimensionless"))).item()
+        return np.asarray(value.m_as(units or "dimensionless")).tolist()
     except (AttributeError, TypeError, ValueError):
-        units = _KEYWORD_UNITS.get(name, "the units that its help states")
+        units = units or "the units that its help states"
         raise InputError(
             f"{name} is a quantity in {value.units}; give one plain number, in {units}."
         ) from None
 
 
 def checked_number(
-    name: str, value: object, *, above: float | None = None, least: float | None = None
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    least: float | None = None,
+    units: str | None = None,
 ) -> float:
-    """Return the value as a float, if it is one finite number within the limits."""
-    value = _magnitude(name, value) if is_quantity(value) else value
+    """Return the value as a float, if it is one finite number within the limits. `units` are for pint."""
+    value = magnitude(name, value, units)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}; give one finite number.")
     result = float(value)
