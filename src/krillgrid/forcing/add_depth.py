@@ -10,7 +10,7 @@ from krillgrid.arrays import Flags
 from krillgrid.checks import checked_number
 from krillgrid.chunks.lazy import float_type
 from krillgrid.datasets import southern_ocean
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, MissingDataWarning, ModelWarning, warn
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
 from krillgrid.forcing.grid.geometry import Grid, find_grid, unit_vectors
 from krillgrid.forcing.grid.labels import assigned, label_positions
@@ -102,7 +102,8 @@ def warn_of_added_depth(ds: xr.Dataset) -> None:
         warn(
             f"This temperature is from add_depth, and changes between years only above {float(reach):g} m. "
             "Krill meet that mostly in summer, so the slope is not the effect of a warmer sea, and may "
-            "have the other sign. For that, use kg.scenarios(warming=...), or temperature measured at depth."
+            "have the other sign. For that, use kg.scenarios(warming=...), or temperature measured at depth.",
+            ModelWarning,
         )
 
 
@@ -214,7 +215,8 @@ def _weights(source: Grid, target: Grid, wet: Flags) -> Weights:
     if lost:
         warn(
             f"{extent} does not reach {lost} of the {placed.size} cells, whose temperature is now NaN. "
-            "Keep the part that it covers with cut_to_box, or give another climatology=."
+            "Keep the part that it covers with cut_to_box, or give another climatology=.",
+            MissingDataWarning,
         )
     return Weights(
         np.concatenate([weights.targets, bare[near]]),

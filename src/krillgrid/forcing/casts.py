@@ -7,7 +7,7 @@ import xarray as xr
 
 from krillgrid import provenance
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, MissingDataWarning
 from krillgrid.forcing.grid.regions import LATITUDE_ATTRS
 from krillgrid.forcing.grid.shapes import as_regions
 from krillgrid.forcing.standardize.dates import without_time_zones
@@ -90,11 +90,12 @@ def monthly_layer_means(
     for index, name in enumerate(shapes):
         unseen = np.flatnonzero(counts[..., index].reshape(-1, 12, edges.size - 1).sum(axis=(0, 2)) == 0) + 1
         if unseen.size == 12:
-            notes.warn(f"No profile lies in {name!r}: the means there are NaN.")
+            notes.warn(f"No profile lies in {name!r}: the means there are NaN.", MissingDataWarning)
         elif unseen.size:
             notes.warn(
                 f"{name!r} has no profile in the months {unseen.tolist()} of any year, "
-                "so no cohort can run there."
+                "so no cohort can run there.",
+                MissingDataWarning,
             )
     latitudes = [
         lat[members].mean() if members.any() else shape.extent()[1].mean()

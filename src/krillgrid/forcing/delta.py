@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
-from krillgrid.errors import InputError, silenced, warn
+from krillgrid.errors import InputError, MissingDataWarning, ModelWarning, each_warning_once, silenced, warn
 from krillgrid.forcing.grid.geometry import extent_text, find_grid
 from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
@@ -29,6 +29,7 @@ _SHIFTED = {"temperature": (-2.0, np.inf), "sea_ice": (0.0, 1.0)}
 _RATIOS = (0.1, 10.0)
 
 
+@each_warning_once()
 def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset:
     """Lay a climate model's change from one period to another on observed forcing.
 
@@ -212,7 +213,8 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
     elif "depth" in target.dims:
         notes.warn(
             f"The climate model's {name} has no depth, so every level changes as its surface does. Deep "
-            "water usually changes less: give the model's levels if you have them."
+            "water usually changes less: give the model's levels if you have them.",
+            ModelWarning,
         )
     grid = find_grid(means)
     shared = set(means.dims) & {*target.dims, *observed.coords} - {"month", "depth"}
@@ -289,7 +291,10 @@ def _lay_on(observed: NDArray[Any], month: NDArray[Any], by_month: NDArray[Any],
     by_month, month = (np.reshape(a, (1,) * (axes - a.ndim) + a.shape) for a in (by_month, month[..., None]))
     change = np.take_along_axis(by_month, month, axis=-1)[..., 0]
     if (np.isnan(change) & ~np.isnan(observed)).any():
-        warn(f"The climate model has no {name} in some cells that have observations. They are NaN.")
+        warn(
+            f"The climate model has no {name} in some cells that have observations. They are NaN.",
+            MissingDataWarning,
+        )
     if name not in _SHIFTED:
         return np.asarray(observed * change, float_type(observed.dtype))
     # An observation that is beyond a limit already is not moved further, nor pulled back.

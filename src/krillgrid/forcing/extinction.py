@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.errors import warn
+from krillgrid.errors import MissingDataWarning, warn
 from krillgrid.forcing.monthly import calendar_means
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
@@ -76,7 +76,8 @@ def _fill_for_dark_months(extinction: NDArray[Any], uv: NDArray[Any]) -> NDArray
     if (is_missing & (uv > 0) & (count > 0)).any():
         warn(
             "In some cells the extinction is never known in a month that has UV, so lives that include that "
-            "month are NaN under UV damage. Fill it, as with extinction.fillna(0.15)."
+            "month are NaN under UV damage. Fill it, as with extinction.fillna(0.15).",
+            MissingDataWarning,
         )
     mean = np.nansum(extinction, axis=-1, keepdims=True) / np.where(count > 0, count, np.nan)
     return np.where(is_missing & ~(uv > 0), mean, np.nan)

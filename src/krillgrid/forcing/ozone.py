@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from krillgrid.checks import checked_number
 from krillgrid.chunks.lazy import applied
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, each_warning_once
 from krillgrid.forcing.light import clear_sky_uv
 from krillgrid.forcing.standardize.dates import as_index, holds_dates
 from krillgrid.forcing.standardize.horizontal import find_latitude
@@ -32,6 +32,7 @@ _OZONE = Quantity(
 _TRANSMISSION = Quantity("transmission", "1", "transmission", 0.0, 2.0, "Give a fraction, not a percentage.")
 
 
+@each_warning_once()
 def uv_from_ozone(
     ozone: xr.DataArray, transmission: float | xr.DataArray = 1.0, *, latitude: float | None = None
 ) -> xr.DataArray:
@@ -49,7 +50,7 @@ def uv_from_ozone(
         The share of clear-sky UV that reaches the sea: a number, or a field on the ozone's cells that is
         constant, on ``month`` or on the ozone's dates.
     latitude
-        In degrees north, for ozone that has none.
+        In degrees north, only for ozone that has none.
 
     Returns
     -------
@@ -74,6 +75,8 @@ def uv_from_ozone(
         raise InputError("The ozone is on levels. Give the total column, which CMIP6 calls toz.")
     north = find_latitude(ozone.to_dataset(name="ozone"))
     if latitude is not None:
+        if north is not None:
+            raise InputError(f"The ozone has a latitude of its own, {north.name!r}. Leave latitude out.")
         north = xr.DataArray(checked_number("latitude", latitude))
     if north is None or (abs(north) > 90).all():
         raise InputError("The ozone needs a latitude from -90 to 90. Give one, as in latitude=-62.")
@@ -97,11 +100,9 @@ def uv_from_ozone(
     if stamps is not None and "time" in result.dims and stamps.is_monotonic_increasing:
         # Standardizing drops hours and time zones, without which the result would not align with its source.
         result = result.assign_coords(time=stamps)
-    return (
-        result
-        if latitude is None
-        else result.assign_coords(latitude=north.assign_attrs(units="degrees_north"))
-    )
+    if latitude is not None:
+        result = result.assign_coords(latitude=north.assign_attrs(units="degrees_north"))
+    return result
 
 
 def _transmission(given: Any, ozone: xr.DataArray, months: Any, steps: tuple[Any, ...]) -> xr.DataArray:

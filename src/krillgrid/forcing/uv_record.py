@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, each_warning_once
 from krillgrid.forcing.grid.matching import moved_to_cells
 from krillgrid.forcing.read.combining import combine_forcing
 from krillgrid.forcing.standardize.notes import Notes
@@ -17,6 +17,7 @@ _FEWEST_DAYS = 15
 _MONTHS_COMPARED = 60
 
 
+@each_warning_once()
 def join_uv(earlier: Any, later: Any, *, adjust: bool = False) -> xr.Dataset:
     """Join two products of UV into one monthly record on the cells of the first. Dask in, dask out.
 

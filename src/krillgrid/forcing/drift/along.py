@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from krillgrid import model_calendar
 from krillgrid.arrays import Indices, Integers
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, MissingDataWarning
 from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.drift.daily_positions import (
     GAP_ATTRS,
@@ -141,12 +141,8 @@ def _along(ds: xr.Dataset, grid: Grid, names: list[Hashable], fixes: Fixes) -> x
     for name in names:
         variables |= _sampled(name, ds.variables[name], axes[name], grid, positions.day, cells, where)
 
-    gone = [
-        dim
-        for dim in ds.dims
-        if dim in grid.dims or model_calendar.is_steps(dim) or dim in [a.dim for a in axes.values()]
-    ]
-    kept = ds.drop_dims(gone)
+    gone = {*grid.dims, *filter(model_calendar.is_steps, ds.dims), *(axis.dim for axis in axes.values())}
+    kept = ds.drop_dims(gone & set(ds.dims))
     kept = kept.drop_vars(
         [n for n, v in kept.variables.items() if is_position(n, v) or n in ("time", *about)]
     )
@@ -212,7 +208,9 @@ def _inside(
             "do not begin inside the forcing, and are NaN": never,
         }
         parts = [f"{number} {fate}" for fate, number in fates.items() if number]
-        notes.warn(f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.")
+        notes.warn(
+            f"Of {count} tracks, {'; '.join(parts)}. track_end and track_days say which.", MissingDataWarning
+        )
     stamps = model_calendar.dates(start)
     if stamps.dtype.kind == "M":
         stamps[why == _EMPTY] = np.datetime64("NaT", "s")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags, Floats, Indices, Integers
 from krillgrid.chunks.lazy import float_type
-from krillgrid.errors import warn
+from krillgrid.errors import MissingDataWarning, warn
 from krillgrid.forcing.drift.daily_positions import EMPTY_MONTH, FILLED, MISSING, PRESENT
 from krillgrid.forcing.monthly import calendar_means
 from krillgrid.model_calendar import TimeAxis, month_number
@@ -104,7 +104,8 @@ class _Fill:
             warn(
                 f"Some tracks cross cells that have no {quantity.name} in any year, as on land. A run that "
                 f"needs it on those days is NaN. {quantity.name}_gap is {MISSING} there: end those tracks "
-                "sooner, or use a finer grid."
+                "sooner, or use a finer grid.",
+                MissingDataWarning,
             )
         return table.astype(float_type(self.data.dtype))
 

@@ -1,6 +1,7 @@
 """This module reads drift tracks from Parcels, OpenDrift, CF's ragged arrays or a table."""
 
 import os
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from krillgrid.forcing.standardize.dates import decode, holds_dates
 from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded
+from krillgrid.tables.headers import key
 from krillgrid.tables.reading import read_table
 from krillgrid.tables.table import Table
 
@@ -25,7 +27,17 @@ TrackSource = str | os.PathLike[str] | xr.Dataset | pd.DataFrame
 
 _NOUNS = ("trajectory", "traj", "track", "particle", "drifter", "buoy", "float")
 _TRACK = (*_NOUNS, *(f"{name} {word}" for name in _NOUNS for word in ("id", "no", "number")))
-_VAGUE_TRACK = ("id", "pid", "name", "wmo", "platform", "platform number", "tag")
+_VAGUE_TRACK = (
+    "id",
+    "pid",
+    "name",
+    "wmo",
+    "platform",
+    "platform number",
+    "platform code",
+    "platform id",
+    "tag",
+)
 _SECONDS = {"second": 1, "s": 1, "sec": 1, "minute": 60, "hour": 3600, "h": 3600, "day": 86400, "d": 86400}
 # netCDF's default fill value, which older output holds without declaring it.
 _UNSET = 1e30
@@ -113,7 +125,8 @@ def _with_declared_tracks(ds: xr.Dataset, sizes: Mapping[Hashable, int], chosen:
         if v.ndim == 1 and v.dims != (fixes,) and str(name).lower() in ("rowsize", "row_size", "count"):
             return ds.assign({name: (v.dims, v.values, {"sample_dimension": fixes})})
     for name, v in ds.variables.items():
-        is_named = name == chosen or str(name).lower().replace("_", " ") in (*_TRACK, *_VAGUE_TRACK, "ids")
+        is_usual = key(str(name)) in map(key, (*_TRACK, *_VAGUE_TRACK, "ids"))
+        is_named = name == chosen or is_usual or v.attrs.get("cf_role") == "trajectory_id"
         if is_named and v.dims == (fixes,) and name != fixes:
             track, labels = pd.factorize(v.values, use_na_sentinel=False)
             if labels.size < count:  # Otherwise it numbers the fixes.
@@ -238,12 +251,9 @@ def _from_table(
         table = table.leave_out(table.blank(column), f"no {column}")
     table.warn_left_out()
     names = np.zeros(len(table), int) if track is None else table.labels(track)
-    if track is not None and all(
-        text.isascii() and text.isdigit() and str(int(text)) == text for text in set(names)
-    ):
-        names = np.array(names.tolist(), dtype=object).astype(
-            np.int64 if max(map(len, names)) < 19 else object
-        )
+    # Labels become numbers only if no leading zero is lost, and they fit in 64 bits.
+    if track is not None and all(re.fullmatch("0|[1-9][0-9]{0,17}", text) for text in set(names)):
+        names = names.astype(np.int64)
     return _numbered(names, _table_dates(table, when, origin), table.numbers(lat), table.numbers(lon))
 
 

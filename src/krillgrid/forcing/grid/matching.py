@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, MissingDataWarning
 from krillgrid.forcing.grid.averaging import weighted_means
 from krillgrid.forcing.grid.geometry import Grid, extent_text, find_grid
 from krillgrid.forcing.grid.labels import label_positions
@@ -79,7 +79,9 @@ def _matched(field: xr.DataArray, result: xr.Dataset, dims: list[Hashable], note
                 f"Select and relabel them, with .sel() and .assign_coords({dim}=...)."
             )
         if absent:
-            notes.warn(f"The {field.name} lacks the {dim} labels {absent}, and is NaN there.")
+            notes.warn(
+                f"The {field.name} lacks the {dim} labels {absent}, and is NaN there.", MissingDataWarning
+            )
         field = field.drop_vars(
             [key for key, c in field.coords.items() if dim in c.dims and key in result.variables]
         )
@@ -111,7 +113,8 @@ def regridded(
     if covered < located:
         notes.warn(
             f"The {field.name} ({extent_text(source)}) covers {covered} of the {located} cells of the "
-            f"{base}, and is NaN in the others. cut_to_box keeps the part that both cover."
+            f"{base}, and is NaN in the others. cut_to_box keeps the part that both cover.",
+            MissingDataWarning,
         )
     how = "by the area that cells share" if source.regular and target.regular else "from the nearest cells"
     notes.add(f"The {field.name} was brought to the grid of the {base} {how}.")

@@ -7,7 +7,7 @@ import xarray as xr
 
 from krillgrid import provenance
 from krillgrid.arrays import Data, Floats, Indices
-from krillgrid.errors import InputError, suggest
+from krillgrid.errors import InputError, MissingDataWarning, suggest
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
 from krillgrid.forcing.grid.geometry import (
     Grid,
@@ -144,13 +144,19 @@ def _regional_means(
         [not t and _is_outside(grid, s) for t, s in zip(total, shapes.values(), strict=True)]
     )
     if is_outside.any():
-        # A file of regions usually reaches beyond a regional grid, which is a fault only if all of them do.
-        (notes.warn if is_outside.all() else notes.add)(
+        message = (
             f"The grid does not reach {', '.join(map(repr, names[is_outside]))}: the means there are NaN."
         )
+        # A file of regions usually reaches beyond a regional grid, which is a fault only if all of them do.
+        if is_outside.all():
+            notes.warn(message, MissingDataWarning)
+        notes.add(message)
     if (is_empty := (total == 0) & ~is_outside).any():
         cure = "" if partial_cells else " If a region is smaller than the cells, use partial_cells=True."
-        notes.warn(f"No cell lies in {', '.join(map(repr, names[is_empty]))}: the means there are NaN.{cure}")
+        notes.warn(
+            f"No cell lies in {', '.join(map(repr, names[is_empty]))}: the means there are NaN.{cure}",
+            MissingDataWarning,
+        )
     slivers = [
         f"{cover:.0%} of {name!r}"
         for (name, shape), own in zip(shapes.items(), members, strict=True)
@@ -161,7 +167,8 @@ def _regional_means(
     if slivers:
         notes.warn(
             f"The grid covers {', '.join(slivers)}: the means there are of that part alone. Open a wider "
-            "box if the rest is sea."
+            "box if the rest is sea.",
+            MissingDataWarning,
         )
     _warn_of_empty_regions(result.isel(region=total > 0), notes)
     return result.assign_attrs(notes.attrs)
@@ -191,7 +198,9 @@ def _warn_of_empty_regions(means: xr.Dataset, notes: Notes) -> None:
             empty = array.isnull().all([dim for dim in array.dims if dim != "region"])
             if empty.any():
                 listed = ", ".join(map(repr, means["region"].values[empty.values]))
-                notes.warn(f"No cell in {listed} has a value of {name}: the means there are NaN.")
+                notes.warn(
+                    f"No cell in {listed} has a value of {name}: the means there are NaN.", MissingDataWarning
+                )
 
 
 def _areas(ds: xr.Dataset, grid: Grid, area: str | xr.DataArray | None) -> tuple[Floats | None, str]:

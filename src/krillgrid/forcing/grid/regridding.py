@@ -4,20 +4,18 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Data
-from krillgrid.errors import InputError, silenced, warn
+from krillgrid.errors import InputError, MissingDataWarning, each_warning_once, silenced, warn
 from krillgrid.forcing.grid.geometry import Grid, find_grid, is_area, require_grid
 from krillgrid.forcing.grid.layers import warn_of_staged
 from krillgrid.forcing.grid.matching import regridded
 from krillgrid.forcing.standardize.fill_values import ready_to_average
-from krillgrid.forcing.standardize.horizontal import (
-    find_positions,
-    is_position,
-)
+from krillgrid.forcing.standardize.horizontal import find_positions, is_position
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import decoded
 from krillgrid.forcing.standardize.projections import with_positions
 
 
+@each_warning_once()
 def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
     """Move a field, or every field of a dataset, to the horizontal grid of other data.
 
@@ -68,7 +66,9 @@ def regrid(field: Data, like: xr.Dataset | xr.DataArray) -> Data:
             with silenced():  # An ocean model has no cells over land, as expected.
                 result[name] = regridded(moved, grid, new, frame, "other data", notes).variable
         elif not any(c.attrs.get("bounds", c.encoding.get("bounds")) == name for c in source.coords.values()):
-            warn(f"{name!r} is not a field of numbers on the whole grid, and is left out.")
+            warn(
+                f"{name!r} is not a field of numbers on the whole grid, and is left out.", MissingDataWarning
+            )
     result = result.assign_coords(frame.coords).assign_attrs(notes.attrs)
     if isinstance(field, xr.Dataset):
         return result

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from krillgrid.checks import checked_number
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, each_warning_once
 from krillgrid.forcing.read.access import Source
 from krillgrid.forcing.read.merging import combine
 from krillgrid.forcing.read.opening import NoForcingError, by_quantity, open_forcing
@@ -20,6 +20,7 @@ from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
 from krillgrid.quantities import COMPANIONS, QUANTITIES
 
 
+@each_warning_once()
 def combine_forcing(
     *sources: "Source | Sequence[Source]",
     temperature: "Source | Sequence[Source] | float | None" = None,
@@ -78,6 +79,8 @@ def combine_forcing(
     if not found:
         raise InputError("Give the sources to combine, as in combine_forcing(sst, chlorophyll).")
     if extinction is not None:
+        # The keyword overrides the sources, as the others do, so there is no rival to warn of.
+        found = {name: ds.drop_vars("extinction", errors="ignore") for name, ds in found.items()}
         lone["extinction"] = _companion("extinction", extinction)
     alone = [name for name, source in named.items() if source is not None]
     return combine(found | lone, alone=[*alone, *lone])

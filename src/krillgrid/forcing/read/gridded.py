@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, MissingDataWarning
 from krillgrid.files.classic import CLASSIC
 from krillgrid.files.location import UNFINISHED, Location
 from krillgrid.files.netcdf import HDF5, group_paths, open_netcdf
@@ -243,7 +243,8 @@ def open_store(
         elif not getattr(source, "is_web", False) and (absent := array.nchunks - array.nchunks_initialized):
             notes.warn(
                 f"{absent} of the {array.nchunks} chunks of {name!r} are not in {store.label}, and read as "
-                "0. That is right if the writer left out chunks of zeros; if not, copy the store again."
+                "0. That is right if the writer left out chunks of zeros; if not, copy the store again.",
+                MissingDataWarning,
             )
     return ds
 

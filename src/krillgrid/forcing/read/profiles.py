@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid import provenance
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, MissingDataWarning, each_warning_once
 from krillgrid.forcing.read import profile_formats as formats
 from krillgrid.forcing.read.cast_table import read_cast_table
 from krillgrid.forcing.read.gridded import NETCDF_STARTS, as_sources, expand
@@ -26,6 +26,7 @@ _ARGO_GOOD_FLAGS = (1, 2, 5, 8)
 _HIGHEST_LEVEL = -5.0  # Pressure sensors read a little below zero at the surface.
 
 
+@each_warning_once()
 def read_profiles(
     source: TableSource | xr.Dataset | Sequence[TableSource | xr.Dataset],
     *,
@@ -135,7 +136,8 @@ def _usable(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         raise InputError("No temperature with a good flag, a depth, a date and a position was found.")
     if not usable.all():
         notes.warn(
-            f"Left out {(~usable).sum()} measurements with an impossible value, depth, date or position."
+            f"Left out {(~usable).sum()} measurements with an impossible value, depth, date or position.",
+            MissingDataWarning,
         )
     rows = rows[usable].assign(depth=rows["depth"].clip(lower=0))
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats
-from krillgrid.errors import InputError
+from krillgrid.errors import InputError, each_warning_once
 from krillgrid.forcing.read.toms_files import GridFile, Sources, find_grids, unpack
 from krillgrid.forcing.read.toms_grid import read_grid
 from krillgrid.quantities import UV
@@ -21,6 +21,7 @@ _MONTHS_A_BLOCK = 12
 _MONTH = np.timedelta64(1, "M")
 
 
+@each_warning_once()
 def open_toms(source: Sources, *, mask_low_values: bool = False) -> xr.Dataset:
     """Open monthly TOMS erythemal grids, in NASA's text format, as lazy forcing.
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, MissingDataWarning, warn
 from krillgrid.files.patterns import matching_paths
 from krillgrid.forcing.read.toms_grid import Header, ends_as_grid, looks_like_grid, read_grid, read_header
 
@@ -54,7 +54,10 @@ def find_grids(sources: Sources) -> list[GridFile]:
             "Give text files that start with 'Month:', their folder, or an archive of them."
         )
     if skipped:
-        warn(f"Left out {len(skipped)} text file(s) without a TOMS header, such as {skipped[0]}.")
+        warn(
+            f"Left out {len(skipped)} text file(s) without a TOMS header, such as {skipped[0]}.",
+            MissingDataWarning,
+        )
     return grids
 
 

@@ -63,14 +63,9 @@ def open_omi(place: Location, chosen: str | None) -> xr.Dataset | None:
         data = lazy_array(field.shape, field.dtype, partial(_read, place, field.name), slices_only=True)
     west, east, south, north = map(float, span.strip("()").split(","))
     rows, columns = data.shape
-    coords = {
-        "lat": ("lat", south + (np.arange(rows) + 0.5) * (north - south) / rows, {"units": "degrees_north"}),
-        "lon": (
-            "lon",
-            west + (np.arange(columns) + 0.5) * (east - west) / columns,
-            {"units": "degrees_east"},
-        ),
-    }
+    lat = south + (np.arange(rows) + 0.5) * (north - south) / rows
+    lon = west + (np.arange(columns) + 0.5) * (east - west) / columns
+    coords = {"lat": ("lat", lat, {"units": "degrees_north"}), "lon": ("lon", lon, {"units": "degrees_east"})}
     return xr.Dataset({name: xr.Variable(("lat", "lon"), data, attrs)}, coords, granule)
 
 

@@ -115,7 +115,7 @@ def _as_climatology(ds: xr.Dataset, dim: Hashable, notes: Notes, strict: bool) -
         return time_axis.standardize_months(ds, dim, notes)
     if own is None:
         return None
-    if _are_months(own):
+    if are_months := _are_months(own):
         groups = time_axis.month_numbers(own.values)[:, None].tolist()
     else:
         groups = (time_axis.season_months(own.values[:13]) if strict else None) or [[]]
@@ -131,7 +131,7 @@ def _as_climatology(ds: xr.Dataset, dim: Hashable, notes: Notes, strict: bool) -
         notes.warn(
             f"{dim!r} was read as the months of one year, by its labels. {how_to_declare(dim, 'cells')}"
         )
-    if _are_months(own):
+    if are_months:
         return time_axis.standardize_months(ds, dim, notes)
     return time_axis.standardize_seasons(ds, dim, groups, notes)
 

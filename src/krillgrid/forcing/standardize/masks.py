@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import Keys, applied, on_read
+from krillgrid.errors import MissingDataWarning
 from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.standardize.dimensions import named_as
 from krillgrid.forcing.standardize.horizontal import is_position
@@ -193,7 +194,8 @@ def with_open_water(ds: xr.Dataset, renamed: bool, notes: Notes) -> xr.Dataset:
     if never_zero and missing.values.mean() > 0.3 and seen.notnull().any():
         notes.warn(
             "The sea ice is often missing and never 0, and its gaps are filled from other years. If missing "
-            "means open water, as in OISST, say so: ds['sea_ice'] = ds.sea_ice.fillna(0)."
+            "means open water, as in OISST, say so: ds['sea_ice'] = ds.sea_ice.fillna(0).",
+            MissingDataWarning,
         )
     return ds
 
