@@ -117,7 +117,216 @@ def logged():
     return kg.open_forcing(uv.to_dataset().assign(temperature=xr.full_like(uv, 0.5).drop_attrs()))
 
 
+def by_region(name, region):
+    return xr.DataArray([0.4], {"region": [region]}, name=name)
+
+
+def flagged():
+    flags = field(np.where(VALUES > 0.8, 2, 0), flag_masks=[1, 2], flag_meanings="suspect bad")
+    return named("temperature", ancillary_variables="qc").assign(qc=flags)
+
+
+def unflagged(ds):
+    return ds.temperature.where(ds.qc == 0).drop_attrs(deep=False)
+
+
+def tree():
+    return xr.DataTree.from_dict({"a": sea(), "b": sea() + 1})
+
+
+def mesh(**keywords):
+    """Two cells that name areas which are not there."""
+    temperature = ("cell", [1.0, 2], {"cell_measures": "area: areacello"})
+    ds = xr.Dataset({"temperature": temperature}, {"lat": ("cell", LAT), "lon": ("cell", LON)})
+    return ds.krill.regional_mean(BOX, **keywords).temperature
+
+
+def members():
+    """Two members whose dates are a year apart."""
+    dates = np.stack([MONTHS[:12], MONTHS[12:]])
+    return xr.Dataset({"temperature": (("member", "n"), [RAMP, -RAMP])}, {"time": (("member", "n"), dates)})
+
+
+def calendars(second):
+    first = series(MONTHS).convert_calendar("noleap")
+    later = series(MONTHS).convert_calendar(second, align_on="date")
+    return series([*first.time.values[:12], *later.time.values[12:]])
+
+
+OZONE = xr.DataArray([300.0], {"time": pd.to_datetime(["2001-10-15"])})
+FIXES = xr.Dataset({"p": ("obs", [-60.0] * 2), "q": ("obs", [-45.0] * 2), "time": ("obs", DAYS[:2])})
+PARCELS = pd.DataFrame({"particle_id": 0, "t": [0.0, 86400], "y": -60.0, "x": -45.0})
+NORTHERN = sea().assign_coords(lat=[-60.0, -20])
+FROZEN = named("temperature", np.where(VALUES > 0.8, -1000, VALUES))
+PRODUCTS = field(0.1, units="W m-2").sel(time="2009"), field(0.08, units="W m-2").sel(time="2010")
+DAY_ROWS = pd.DataFrame({"day": [1, 2], "when": ["2009-03-01", "2009-03-02"], "temperature": [1.0, 2]})
+ATLAS = sea().expand_dims(depth=[0, 300]).groupby("time.month").mean()
+IN_CENTIMETRES = along("depth", 10_000 * RAMP)
+
 ADVICE = {
+    "depths in centimetres": (
+        'attribute to "cm"',
+        lambda: read(IN_CENTIMETRES),
+        lambda: (
+            kg.open_forcing(
+                IN_CENTIMETRES.assign_coords(depth=IN_CENTIMETRES.depth.assign_attrs(units="cm"))
+            ).depth
+        ),
+        lambda: 100 * RAMP,
+    ),
+    "a table as a climate model": (
+        "Open files with kg.open_forcing",
+        lambda: kg.apply_delta(sea(), series(MONTHS).to_dataframe(), series(MONTHS) + 1),
+        lambda: (
+            kg.apply_delta(
+                sea(), kg.open_forcing(series(MONTHS).to_dataframe()), series(MONTHS) + 1
+            ).temperature
+        ),
+        lambda: 1.5,
+    ),
+    "a table as an atlas": (
+        "open it with kg.open_forcing",
+        lambda: sea().krill.add_depth(ATLAS.to_dataframe()),
+        lambda: (sea() + 1).krill.add_depth(kg.open_forcing(ATLAS.to_dataframe())).temperature.sel(depth=300),
+        lambda: 0.5,
+    ),
+    "a surface under another name": (
+        "kg.open_forcing(..., temperature=...)",
+        lambda: named("v", units="degC").krill.add_depth(ATLAS),
+        lambda: (
+            kg.open_forcing(named("v", units="degC"), temperature="v")
+            .krill.add_depth(ATLAS)
+            .temperature[:, 0]
+        ),
+        lambda: VALUES,
+    ),
+    "regridding to regions": (
+        "For regions, use regional_mean",
+        lambda: kg.regrid(sea(), like=REGIONAL),
+        lambda: sea().krill.regional_mean(BOX).temperature,
+        lambda: 0.5,
+    ),
+    "a grid beside tracks": (
+        "before along()",
+        lambda: kg.combine_forcing(sea().krill.along(TRACK), named("chlorophyll")),
+        lambda: kg.combine_forcing(sea(), named("chlorophyll")).krill.along(TRACK).chlorophyll,
+        lambda: VALUES[0, 1, 1],
+    ),
+    "a second file of something unknown": (
+        "Name the variable",
+        lambda: read([sea(), named("v", units="mg m-3")]),
+        lambda: kg.open_forcing([sea(), named("v", units="mg m-3")], chlorophyll="v").chlorophyll,
+        lambda: VALUES,
+    ),
+    "ozone without a place": (
+        "latitude=-62",
+        lambda: kg.uv_from_ozone(OZONE),
+        lambda: kg.uv_from_ozone(OZONE, latitude=-62.5).round(3),
+        lambda: 0.067,
+    ),
+    "ozone with two places": (
+        "Leave latitude out",
+        lambda: kg.uv_from_ozone(OZONE.assign_coords(lat=-62.5), latitude=-50),
+        lambda: kg.uv_from_ozone(OZONE.assign_coords(lat=-62.5)).round(3),
+        lambda: 0.067,
+    ),
+    "a step between products": (
+        "adjust=True",
+        lambda: kg.join_uv(*PRODUCTS),
+        lambda: kg.join_uv(*PRODUCTS, adjust=True).uv,
+        lambda: 0.08,
+    ),
+    "an unknown variable of a model": (
+        "Name the variables with kg.open_forcing",
+        lambda: kg.apply_delta(sea(), named("v", 1.0), named("v", 3.0)),
+        lambda: (
+            kg.apply_delta(
+                sea(), *(kg.open_forcing(named("v", t, units="degC"), temperature="v") for t in (1.0, 3.0))
+            ).temperature
+        ),
+        lambda: 2.5,
+    ),
+    "a region that a model lacks": (
+        "with .sel()",
+        lambda: kg.apply_delta(REGIONAL.sel(region="a"), *[by_region("temperature", "b")] * 2),
+        lambda: (
+            kg.apply_delta(
+                REGIONAL.sel(region="a"), *(n * by_region("temperature", "b").sel(region="b") for n in (1, 2))
+            ).temperature
+        ),
+        lambda: 0.9,
+    ),
+    "food of another region": (
+        "drop=True",
+        lambda: kg.combine_forcing(REGIONAL.sel(region="a"), chlorophyll=by_region("chlorophyll", "b")[0]),
+        lambda: (
+            kg.combine_forcing(
+                REGIONAL.sel(region="a"), chlorophyll=by_region("chlorophyll", "b").sel(region="b", drop=True)
+            ).chlorophyll
+        ),
+        lambda: 0.4,
+    ),
+    "cells beyond the atlas": (
+        "cut_to_box",
+        lambda: NORTHERN.krill.add_depth(sea().expand_dims(depth=[0, 300]).groupby("time.month").mean()),
+        lambda: NORTHERN.krill.cut_to_box(BOX["a"]).krill.add_depth().temperature.sel(depth=0),
+        lambda: 0.5,
+    ),
+    "unknown names of positions": (
+        "latitude=, longitude= and date=",
+        lambda: sea().krill.along(FIXES),
+        lambda: named("temperature").krill.along(FIXES, latitude="p", longitude="q").temperature,
+        lambda: VALUES[0, 1, 1],
+    ),
+    "Parcels through pandas": (
+        'origin="2010-01-01"',
+        lambda: sea().krill.along(PARCELS),
+        lambda: named("temperature").krill.along(PARCELS, origin="2010-01-01").temperature,
+        lambda: VALUES[12, 1, 1],
+    ),
+    "two groups": ("group='/a'", lambda: read(tree()), lambda: read(tree(), group="/b"), lambda: 1.5),
+    "casts in a Dataset": (
+        "ds.to_dataframe().reset_index()",
+        lambda: kg.read_profiles(CASTS.to_xarray()),
+        lambda: kg.read_profiles(CASTS.to_xarray().to_dataframe().reset_index(), good_flags=[0]).temperature,
+        lambda: [[1.5]],
+    ),
+    "days without months": (
+        "date=",
+        lambda: read(DAY_ROWS),
+        lambda: kg.open_forcing(DAY_ROWS, date="when").temperature.sel(time="2009-03-02"),
+        lambda: 2,
+    ),
+    "a mesh without areas": (
+        "area=",
+        mesh,
+        lambda: mesh(area=xr.DataArray([1, 3], dims="cell")),
+        lambda: 1.75,
+    ),
+    "a code for ice": (
+        "mask it with .where()",
+        lambda: read(FROZEN),
+        lambda: np.nanmean(read(FROZEN.where(FROZEN > -1000))),
+        lambda: VALUES[VALUES <= 0.8].mean(),
+    ),
+    "flags in bits": (
+        "Mask them with .where()",
+        lambda: read(flagged()),
+        lambda: np.nanmean(read(unflagged(flagged()))),
+        lambda: VALUES[VALUES <= 0.8].mean(),
+    ),
+    "mixed calendars": (
+        ".convert_calendar()",
+        lambda: bpr(calendars("360_day")),
+        lambda: bpr(calendars("noleap")),
+        STEADY,
+    ),
+    "members on other dates": (
+        ".isel()",
+        lambda: read(members()),
+        lambda: kg.open_forcing(members().isel(member=1)).temperature.sel(time="2010-12"),
+        lambda: -1.6,
+    ),
     "hours beside uv": (
         "give it to kg.combine_forcing",
         lambda: loss(logged()),

@@ -36,8 +36,8 @@ def climate(year, seed=0):
 @pytest.mark.parametrize("lazy", [(), ("ocean",), ("model",), ("ocean", "model")])
 def test_against_a_plain_loop(lazy, no_compute):
     ocean, past, future = observed(), climate(1990), climate(2080, seed=1)
-    given = [ocean.chunk(time=5, lon=2) if "ocean" in lazy else ocean]
-    given += [ds.chunk(time=7, lev=2, lat=2) if "model" in lazy else ds for ds in (past, future)]
+    given = [ocean.chunk(time=17, lon=2) if "ocean" in lazy else ocean]
+    given += [ds.chunk(time=17, lev=2, lat=2) if "model" in lazy else ds for ds in (past, future)]
     with no_compute():
         result = apply_delta(*given)
     assert (result.temperature.chunks is not None) == bool(lazy)

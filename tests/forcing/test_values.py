@@ -27,7 +27,7 @@ def eight_day_steps():
     return steps.rename_axis("time").to_xarray(), days.groupby(days.index.month).mean().to_numpy()
 
 
-@pytest.mark.parametrize("lazy", [None, 10, -1])
+@pytest.mark.parametrize("lazy", [None, 25, -1])
 def test_steps_count_by_their_days_in_each_month(lazy):
     steps, means = eight_day_steps()
     model = xr.Dataset({"temperature": steps.chunk(time=lazy) if lazy else steps})

@@ -58,7 +58,7 @@ def test_a_track_that_stands_still_equals_its_cell(time, model, gaps, lazy, no_c
     options = {"model": model, "food_gaps": gaps, "days": 240, **RECRUITS}
     options["scenarios"] = kg.scenarios(uv_sensitivity=[0, 0.002])
     with no_compute():
-        drift = along(ds.chunk(time=7, lon=2) if lazy else ds, tracks)
+        drift = along(ds.chunk(time=ds.sizes["time"] // 3 + 1, lon=2) if lazy else ds, tracks)
         ours = drift.krill.simulate(**options)
     ours = ours.compute()
     assert drift.temperature.dims == ("time", "depth", "trajectory")
@@ -205,7 +205,8 @@ def test_members_climatologies_and_recruits_by_place():
     np.testing.assert_allclose(ours.bpr.squeeze(), theirs.bpr.squeeze())
 
 
-# Two particles, the second released two days later and lost early, as each program writes them.
+# Two particles, the second released two days later and lost early, in the layout of each program.
+# These stand in for the real output of test_real_tracks.py where that is absent.
 HOURS = np.array([np.arange(0, 121, 12.0), [*np.arange(48, 97, 12.0), *[np.nan] * 6]])
 LATS, LONS = -63 + HOURS / 60, -58 + HOURS / 24
 SINCE = {"units": "seconds since 2004-02-26T00:00:00.000000000", "standard_name": "time"}
@@ -224,13 +225,16 @@ def old_parcels():
     return ds.assign(trajectory=(("traj", "obs"), [[4], [5]] + 0 * HOURS, {"cf_role": "trajectory_id"}))
 
 
-def opendrift():
+def opendrift(unset=np.nan):
+    """OpenDrift 1.14 pads with NaN. Other writers leave netCDF's fill value, without declaring it."""
+
     def placed(values):
-        return np.nan_to_num([values[0], np.roll(values[1], 4)], nan=9.969209968386869e36)
+        return np.nan_to_num([values[0], np.roll(values[1], 4)], nan=unset)
 
     dims = ("trajectory", "time")
     variables = {"lat": (dims, placed(LATS), NORTH), "lon": (dims, placed(LONS), EAST)}
-    return xr.Dataset(variables, {"trajectory": [4, 5], "time": ("time", HOURS[0] * 3600, SINCE)})
+    ids = ("trajectory", [4, 5], {"cf_role": "trajectory_id"})
+    return xr.Dataset(variables, {"trajectory": ids, "time": ("time", HOURS[0] * 3600, SINCE)})
 
 
 def long_form():
@@ -272,6 +276,7 @@ def written(ds, name):
         written(parcels, "parcels.zarr"),
         written(old_parcels, "parcels.nc"),
         written(opendrift, "opendrift.nc"),
+        lambda _: opendrift(unset=9.969209968386869e36),
         written(ragged, "drifters.nc"),
         written(long_form, "tracks.csv"),
     ],
