@@ -16,7 +16,7 @@ from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
 from krillgrid.forcing.grid.matching import is_same_grid, moved_to_cells, placed
 from krillgrid.forcing.memory_limit import within_memory
-from krillgrid.forcing.monthly import calendar_means
+from krillgrid.forcing.monthly import climatology_of
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
 from krillgrid.forcing.standardize.time_axis import MONTH_ATTRS
@@ -180,15 +180,12 @@ def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> x
         field = field.isel(depth=0, drop=True)
     elif "depth" in field.dims:
         field = field.isel(depth=slice(int(np.searchsorted(field["depth"], observed["depth"].max())) + 1))
-    field = field.drop_vars([k for k, c in field.coords.items() if axis.dim in c.dims or k == "month"])
     if axis.dim is None:
-        return field
-    days = axis.month_days()
+        return field.drop_vars("month", errors="ignore")
     needed = time_axis(observed).month_days().any(axis=0)
-    if absent := (np.flatnonzero(needed & ~days.any(axis=0)) + 1).tolist():
+    if absent := (np.flatnonzero(needed & ~axis.month_days().any(axis=0)) + 1).tolist():
         raise InputError(f"The {label} {field.name} has no step in the months {absent}. Give whole years.")
-    means = calendar_means(field.variable, axis.dim, days, QUANTITIES[str(field.name)])
-    return xr.DataArray(means, field.coords, name=field.name).assign_coords(month=np.arange(1, 13))
+    return climatology_of(field, QUANTITIES[str(field.name)])
 
 
 def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.DataArray:

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.errors import MissingDataWarning, warn
-from krillgrid.forcing.monthly import calendar_means
+from krillgrid.forcing.monthly import climatology_of
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
 from krillgrid.model_calendar import month_number, time_axis
@@ -41,8 +41,8 @@ def with_dark_months(extinction: xr.DataArray, uv: xr.DataArray) -> xr.DataArray
         axis = time_axis(extinction)
     if extinction.chunks is None and extinction.notnull().all():
         return extinction
-    means = _by_month(extinction)
-    sun = uv if light.dim is None else _by_month(uv)
+    means = climatology_of(extinction.reset_coords(drop=True), None)
+    sun = uv if light.dim is None else climatology_of(uv.reset_coords(drop=True), None)
     try:
         sun = sun.reindex_like(means).broadcast_like(means["month"])
     except ValueError:
@@ -60,13 +60,6 @@ def with_dark_months(extinction: xr.DataArray, uv: xr.DataArray) -> xr.DataArray
     steps = fill.isel(month=xr.Variable([axis.dim], month_number(axis.middle_days()) % 12))
     filled = extinction.variable.fillna(steps)  # type: ignore[no-untyped-call]
     return extinction.copy(data=filled.transpose(*extinction.dims).data)
-
-
-def _by_month(field: xr.DataArray) -> xr.DataArray:
-    axis = time_axis(field)
-    means = calendar_means(field.variable, axis.dim, axis.month_days(), None)
-    cells = {dim: field[dim].variable for dim in field.indexes if dim != axis.dim and dim in field.dims}
-    return xr.DataArray(means, {**cells, "month": np.arange(1, 13)})
 
 
 def _fill_for_dark_months(extinction: NDArray[Any], uv: NDArray[Any]) -> NDArray[Any]:

@@ -8,7 +8,7 @@ import xarray as xr
 from krillgrid.chunks.sizes import in_records
 from krillgrid.errors import InputError, warn
 from krillgrid.forcing.grid.labels import assigned
-from krillgrid.forcing.monthly import calendar_means
+from krillgrid.forcing.monthly import climatology_of
 from krillgrid.forcing.standardize.pipeline import standardize
 from krillgrid.model_calendar import shared_span, spans_text, time_axis
 from krillgrid.quantities import QUANTITIES, SERIES
@@ -58,12 +58,5 @@ def monthly_means(fields: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, xr.
         else:
             periods = spans_text(spans)
             warn(f"The variables share less than a year, so each is averaged over its own period: {periods}.")
-    means = {}
-    for name, axis in axes.items():
-        field, quantity = in_records(fields[name]), (QUANTITIES | SERIES).get(str(name))
-        mean = calendar_means(field.variable, axis.dim, axis.month_days(spans[name]), quantity)
-        cells = field.isel({axis.dim: 0}).drop_vars(
-            [k for k, c in field.coords.items() if axis.dim in c.dims]
-        )
-        means[name] = xr.DataArray(mean, cells.coords, name=field.name).assign_coords(month=_MONTHS)
-    return means
+    rows = QUANTITIES | SERIES
+    return {name: climatology_of(in_records(fields[name]), rows.get(str(name)), spans[name]) for name in axes}

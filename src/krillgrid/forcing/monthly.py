@@ -8,7 +8,18 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Floats
+from krillgrid.model_calendar import Span, time_axis
 from krillgrid.quantities import Quantity
+
+
+def climatology_of(
+    field: xr.DataArray, quantity: Quantity | None, within: Span | None = None
+) -> xr.DataArray:
+    """Put a field that has a time axis on ``month``, with its means `within` a span if one is given."""
+    axis = time_axis(field)
+    means = calendar_means(field.variable, axis.dim, axis.month_days(within), quantity)
+    cells = field.drop_vars([key for key, c in field.coords.items() if axis.dim in c.dims or key == "month"])
+    return xr.DataArray(means, cells.coords, name=field.name).assign_coords(month=np.arange(1, 13))
 
 
 def calendar_means(
