@@ -6,7 +6,6 @@ from krillgrid.cohort.plan.scenarios import scenarios, unstack_scenarios
 from krillgrid.errors import (
     EstimateWarning,
     InputError,
-    InputWarning,
     KrillgridWarning,
     MissingDataWarning,
     ModelWarning,
@@ -29,7 +28,6 @@ from krillgrid.survey.read.specimens import read_specimens
 __all__ = [
     "EstimateWarning",
     "InputError",
-    "InputWarning",
     "KrillgridWarning",
     "MissingDataWarning",
     "ModelWarning",

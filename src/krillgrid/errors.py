@@ -21,12 +21,9 @@ class UnreadableStoreError(InputError):
 class KrillgridWarning(UserWarning):
     """Something was assumed, left out or not reached, and the user should know.
 
-    Every warning of the package is of one of its four subclasses, by which it can be filtered.
+    It is raised itself for input that looks mistaken or could be read in several ways. Other kinds of
+    warning have its subclasses, by which they can be filtered.
     """
-
-
-class InputWarning(KrillgridWarning):
-    """Input could be read in more than one way, or looks mistaken, and one reading was taken."""
 
 
 class MissingDataWarning(KrillgridWarning):
@@ -77,7 +74,7 @@ def is_silenced() -> bool:
     return _withheld.get() is not None
 
 
-def warn(message: str, kind: type[KrillgridWarning] = InputWarning) -> None:
+def warn(message: str, kind: type[KrillgridWarning] = KrillgridWarning) -> None:
     """Warn at the first caller outside the package, which is the line that the user wrote."""
     if (withheld := _withheld.get()) is not None:
         withheld.append(message)

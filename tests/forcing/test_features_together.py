@@ -81,6 +81,6 @@ def test_drifters_that_follow_one_another_stay_apart(name, attrs):
 
 def test_a_call_gives_a_warning_once():
     sst = field(0.5, name="sst").to_dataset()
-    with pytest.warns(kg.InputWarning, match="has no units") as given:
+    with pytest.warns(kg.KrillgridWarning, match="has no units") as given:
         kg.apply_delta(sst, sst, sst + 1)
     assert len(given) == 1

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from krillgrid.analysis.mean_year_run import in_mean_year
 from krillgrid.analysis.search import crossing, reasons
 from krillgrid.analysis.sweeps import described, joined, swept
-from krillgrid.checks import checked_number
+from krillgrid.checks import checked_number, magnitude
 from krillgrid.cohort.operators import bpr
 from krillgrid.cohort.plan.options import Options
 from krillgrid.cohort.plan.planning import make_plan
@@ -85,7 +85,7 @@ def food_offset(
     """
     highest = checked_number("highest", highest, above=0)
     ds, options = in_mean_year(ds, options)
-    levels = np.atleast_1d(np.asarray(warming, dtype=float))
+    levels = np.atleast_1d(np.asarray(magnitude("warming", warming), dtype=float))
     plan = make_plan(ds, swept(options, warming=levels, food_change=0))
     if "food" not in plan.fields:
         raise InputError(

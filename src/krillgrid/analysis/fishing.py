@@ -76,7 +76,7 @@ def fishing_for_bpr(
     ----------
     Wiedenmann et al. 2008, Mar Ecol Prog Ser 358:191-202.
     """
-    highest = checked_number("highest", highest, above=0)
+    highest = checked_number("highest", highest, above=0, units="1 / year")
     one_of("measure", measure, ("bpr", "death_mass"))
     plan = make_plan(ds, options)
     if plan.scenarios["fishing_mortality"].any():

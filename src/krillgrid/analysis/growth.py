@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from krillgrid.analysis.sweeps import changed, described
+from krillgrid.checks import magnitude
 from krillgrid.cohort.plan import model_parameters
 from krillgrid.cohort.plan.inputs import Inputs
 from krillgrid.cohort.plan.life_history import as_array
@@ -157,6 +158,7 @@ def _with_length(options: Options, length: Lengths) -> Options:
             "Here the length on the first day is called length, and parameters has a recruit_length too. "
             'Leave that out, as with draws.drop_vars("recruit_length").'
         )
+    length = magnitude("length", length)
     if not isinstance(length, xr.DataArray | str) and np.ndim(length) == 1:
         labels = xr.Variable("length", np.asarray(length), {"units": "mm", "long_name": "total length"})
         length = xr.DataArray(labels, {"length": labels})

@@ -65,7 +65,7 @@ def calibrate_food(
         ``months_at_bound``, in which the model cannot follow the reference, and whether it ``converged``.
     """
     highest, smoothing = (
-        checked_number("highest", highest, above=0),
+        checked_number("highest", highest, above=0, units="mg / m ** 3"),
         checked_number("smoothing", smoothing, above=0),
     )
     if options.get("food") is not None:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from krillgrid import read_hauls, read_nasc
-from krillgrid.errors import InputWarning, MissingDataWarning
+from krillgrid.errors import KrillgridWarning, MissingDataWarning
 
 ECHOES = pd.DataFrame({"transect": [1, 1, 2, 2], "NASC": [20, 21, 21, 20]})
 NETS = pd.DataFrame({"haul": [*"AABB"], "length": [40, 41, 40, 41], "count": [1, 2, 3, 4]})
@@ -43,7 +43,7 @@ def test_notes_in_a_heading_are_no_units(heading):
     ],
 )
 def test_backscatter_is_read_with_a_warning(columns, doubt):
-    with pytest.warns(InputWarning, match=doubt):
+    with pytest.warns(KrillgridWarning, match=doubt):
         assert read_nasc(ECHOES.assign(**columns))["nasc"].sum() == 82
 
 
@@ -60,13 +60,13 @@ def test_other_animals_that_describe_a_haul_are_not_its_species(columns):
 
 @pytest.mark.parametrize("columns", [{"unit": "RMT8"}, {"mesh": 0.5, "unit": "cm"}])
 def test_units_of_something_else(columns):
-    with pytest.warns(InputWarning, match="not plain"):
+    with pytest.warns(KrillgridWarning, match="not plain"):
         assert read_hauls(NETS.assign(**columns))["length"].values.tolist() == [40, 41]
 
 
 def test_plain_numbers_are_the_lengths_among_several_runs():
     table = pd.DataFrame({"haul": ["A"], "40": 1, "41": 2, "volume": 900, "Temp10": 1, "Temp50": 0.5})
-    with pytest.warns(InputWarning, match="plain numbers are read"):
+    with pytest.warns(KrillgridWarning, match="plain numbers are read"):
         assert read_hauls(table)["count"].values.tolist() == [[1, 2]]
     assert read_hauls(table, length_prefix="")["count"].values.tolist() == [[1, 2]]
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from krillgrid._version import __version__
 from krillgrid.checks import one_of
-from krillgrid.errors import InputError, suggest
+from krillgrid.errors import InputError, each_warning_once, suggest
 from krillgrid.forcing.grid.cutting import cut_to_box, rows_and_columns
 from krillgrid.forcing.grid.shapes import as_box
 from krillgrid.forcing.read.access import (
@@ -37,6 +37,7 @@ from krillgrid.forcing.standardize.unchanged import mark_standardized
 from krillgrid.quantities import QUANTITIES
 
 
+@each_warning_once()
 def open_forcing(
     source: "Source | Sequence[Source]",
     *,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from krillgrid.errors import InputWarning, KrillgridWarning, warn
+from krillgrid.errors import KrillgridWarning, warn
 
 NOTES = "krillgrid_notes"
 
@@ -24,7 +24,7 @@ class Notes:
         for sentence in sentences:
             self.add(sentence)
 
-    def warn(self, sentence: str, kind: type[KrillgridWarning] = InputWarning) -> None:
+    def warn(self, sentence: str, kind: type[KrillgridWarning] = KrillgridWarning) -> None:
         """Record an assumption, and warn of it the first time."""
         if sentence not in self.lines:
             warn(sentence, kind)
