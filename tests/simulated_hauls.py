@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from scipy.stats import norm
+from scipy.special import ndtr
 
 LENGTHS = np.arange(12, 63)
 
@@ -11,9 +11,9 @@ def shares(cube, year, day, strengths, spread=3.5, middle=30.0, width=3.0):
     """Of one region's cube, whose cohorts begin on 1 January at age 1. `day` counts from 1."""
     total = np.zeros(LENGTHS.size)
     for age in range(cube.sizes["day"] // 365):
-        cohort = cube.isel(cohort=0) if cube.sizes["cohort"] == 1 else cube.sel(cohort=year - age)
-        mean, alive = (cohort[name].values[365 * age + day - 1] for name in ("length", "survival"))
-        total += strengths[year - age] * alive * np.diff(norm.cdf(np.arange(11.5, 63), mean, spread))
+        row = 0 if cube.sizes["cohort"] == 1 else cube.indexes["cohort"].get_loc(year - age)
+        mean, alive = (cube[name].values[row, 365 * age + day - 1] for name in ("length", "survival"))
+        total += strengths[year - age] * alive * np.diff(ndtr((np.arange(11.5, 63) - mean) / spread))
     total /= 1 + np.exp(-(LENGTHS - middle) / width)
     return total / total.sum()
 

@@ -1,1 +1,1 @@
-"""Scoring models against observed krill, and fitting their parameters. Internal."""
+"""This internal package scores models against observed krill, and fits their parameters."""

@@ -1,4 +1,4 @@
-"""Fitting a food schedule to a growth curve (Wiedenmann et al. 2008, Fig. 3)."""
+"""This module fits a food schedule to a growth curve, as in Fig. 3 of Wiedenmann et al. 2008."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -38,7 +38,7 @@ def calibrate_food(
     progress: bool | None = None,
     **options: Unpack[Options],
 ) -> xr.DataArray:
-    """The food by month of age whose growth in the mean year is closest to a reference, in every cell.
+    """Fit the food by month of age whose growth in the mean year is closest to a reference, in every cell.
 
     Dask in, dask out. More than 200 cells are fitted many at a time, which is far quicker and reaches the
     same error. A lazy result is fitted again by everything that is computed
@@ -64,10 +64,8 @@ def calibrate_food(
         On (age_month, ...), for ``food=``. Its coordinates give each cell's residual ``rms_error`` in mm, its
         ``months_at_bound``, in which the model cannot follow the reference, and whether it ``converged``.
     """
-    highest, smoothing = (
-        checked_number("highest", highest, above=0),
-        checked_number("smoothing", smoothing, above=0),
-    )
+    highest = checked_number("highest", highest, above=0)
+    smoothing = checked_number("smoothing", smoothing, above=0)
     if options.get("food") is not None:
         raise InputError("calibrate_food finds the food; leave food= out.")
     ds, options = in_mean_year(ds, {**options, "food": 1.0})
@@ -110,14 +108,9 @@ def calibrate_food(
             dask_gufunc_kwargs={"output_sizes": {AGE_MONTH: fit.months}},
         )
 
-    attrs = {
-        **plan.attrs,
-        "units": "mg m-3",
-        "long_name": "fitted food",
-        "highest": highest,
-        "smoothing": smoothing,
-    }
-    attrs |= {"food": "fitted", "reference": reference if isinstance(reference, str) else "lengths at age"}
+    attrs = {**plan.attrs, "units": "mg m-3", "long_name": "fitted food", "food": "fitted"}
+    attrs |= {"highest": highest, "smoothing": smoothing}
+    attrs["reference"] = reference if isinstance(reference, str) else "lengths at age"
     error.attrs = {"units": "mm", "long_name": "RMS error of the fitted lengths"}
     bounded.attrs = {"units": "1", "long_name": "months in which food is at a bound"}
     converged.attrs = {"long_name": "whether the fit converged"}
@@ -136,7 +129,10 @@ def calibrate_food(
 
 
 def _reference(reference: Reference, plan: Plan) -> xr.DataArray:
-    """Lengths on ``age`` and any of the cells' dimensions. A curve has none. What can be is checked now."""
+    """Return the lengths on ``age`` and any of the cells' dimensions, or a placeholder for a curve.
+
+    A reference that all cells share is checked now, so that a lazy fit does not fail later.
+    """
     if isinstance(reference, str):
         lengths = xr.DataArray([np.nan], {"age": [0.0]})
     elif isinstance(reference, xr.DataArray):
@@ -156,7 +152,7 @@ def _reference(reference: Reference, plan: Plan) -> xr.DataArray:
 
 
 def _in_tasks(inputs: list[xr.Variable], cells: Mapping[Hashable, int]) -> list[xr.Variable]:
-    """Small chunks, whatever the forcing's: it is the fitting that takes the time."""
+    """Rechunk into few cells a task, whatever the forcing's chunks, since the fitting takes the time."""
     chunks, room = {}, _CELLS_A_TASK
     for dim, size in reversed(list(cells.items())):
         chunks[dim] = min(size, room)
@@ -167,6 +163,7 @@ def _in_tasks(inputs: list[xr.Variable], cells: Mapping[Hashable, int]) -> list[
 
 
 def _warn_of_each(food: xr.DataArray, highest: float) -> None:
+    """Warn of each cell, by name, whose food is at a bound or whose fit did not converge."""
     error = food["rms_error"]
     for place in np.ndindex(error.shape):
         cell = error[place]
@@ -188,6 +185,7 @@ def _warn_of_each(food: xr.DataArray, highest: float) -> None:
 
 
 def _warn_of_all(food: xr.DataArray, highest: float) -> None:
+    """Warn once of how many cells have food at a bound, and once of how many did not converge."""
     error = food["rms_error"]
     if bounded := int(((food["months_at_bound"] > 0) | (error > _LOST)).sum()):
         warn(

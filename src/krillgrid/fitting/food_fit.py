@@ -1,4 +1,4 @@
-"""The search for the food that gives a length at every age, in a block of cells."""
+"""This module searches, in a block of cells, for the food that gives the wanted length at every age."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -27,6 +27,7 @@ _HALF_FED, _CAUTIOUS_STEP = 0.5, 0.15
 
 
 def lengths_at(reference: "str | pd.Series[float]", ages: Floats, shortest: float) -> Floats:
+    """Return the reference's lengths at these ages, and refuse a reference that does not cover them."""
     if isinstance(reference, str):
         curve = models.get(reference).growth
         if not isinstance(curve, Curve):
@@ -50,10 +51,10 @@ def lengths_at(reference: "str | pd.Series[float]", ages: Floats, shortest: floa
 
 @dataclass(frozen=True)
 class FoodFit:
-    """Called with a block of each field, and then of the reference's lengths; all have their own axes last.
+    """This is the function that fits one block of cells.
 
-    It gives the food by month of age, the RMS error, the number of months at a bound, and whether it
-    converged.
+    It is called with a block of each field and then of the reference's lengths, all with their own axes last.
+    It returns the food by month of age, the RMS error, the months at a bound, and whether it converged.
     """
 
     plan: Plan  # without its fields
@@ -112,13 +113,14 @@ class FoodFit:
             self.done(cells)
 
     def _target(self, lengths: Floats, ages: Floats) -> Floats:
+        """Return one cell's wanted length on each day."""
         given = self.reference
         reference = given if isinstance(given, str) else pd.Series(lengths, given).dropna().sort_index()
         return lengths_at(reference, ages, self.plan.model.min_length)
 
 
 class _Search:
-    """For cells whose lives have the same days.
+    """This fits cells whose lives have the same days.
 
     Growth is nearly linear in the saturation food/(half + food), so that is what is fitted.
     """
@@ -136,7 +138,7 @@ class _Search:
         return self.half * saturation / (1 - saturation)
 
     def lengths(self, cells: Indices, saturations: Floats) -> Floats:
-        """From (cell, trial, month) to (cell, trial, day)."""
+        """Return the lengths on (cell, trial, day), for saturations on (cell, trial, month)."""
         food = np.full((*saturations.shape[:2], self.months.stop), np.nan)
         food[..., self.months] = self.food_of(saturations)
         fields = {name: field[cells] for name, field in self.fields.items()}
@@ -145,11 +147,13 @@ class _Search:
         return np.moveaxis(run(plan, ["length"])["length"].values[0, : self.days, 0], 0, -1)
 
     def at_sea(self, cells: Indices) -> Indices:
+        """Return those of the cells whose forcing gives a length on every day."""
         parts = np.array_split(cells, -(-cells.size // 1024))
         grown = (self.lengths(part, np.tile(self.start, (part.size, 1, 1))) for part in parts)
         return np.compress(np.concatenate([np.isfinite(each).all(axis=(1, 2)) for each in grown]), cells)
 
     def alone(self, cell: Indices, target: Floats) -> tuple[Floats, bool]:
+        """Fit one cell with SciPy, and return its saturations and whether they converged."""
         from scipy.optimize import least_squares
 
         scale = np.sqrt(self.days)
@@ -169,6 +173,7 @@ class _Search:
         return fit.x[None], fit.status != 0
 
     def together(self, cells: Indices, targets: Floats) -> tuple[Floats, Flags]:
+        """Fit several cells with one run a step, and return their saturations and whether they converged."""
         penalty = self.roughness.T @ self.roughness
 
         def objective(x: Floats, which: Indices) -> tuple[Floats, Floats, Floats]:
@@ -187,13 +192,6 @@ class _Search:
             return value, products[:, -1, :-1] + x @ penalty, products[:, :-1, :-1] + penalty
 
         start = np.tile(self.start, (cells.size, 1))
-        found = minimise(
-            objective,
-            start,
-            0 * self.start,
-            0 * self.start + self.top,
-            tolerance=_TOLERANCE,
-            steps=_STEPS,
-            reach=self.reach,
-        )
+        low, high = np.zeros_like(self.start), np.full_like(self.start, self.top)
+        found = minimise(objective, start, low, high, tolerance=_TOLERANCE, steps=_STEPS, reach=self.reach)
         return found.x, found.converged

@@ -1,4 +1,4 @@
-"""The parameters that a fit is free to change: which they are, where they start, and how far they may go."""
+"""This module settles which parameters a fit may change, where they start, and how far they may go."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -25,6 +25,8 @@ _FAR = 1e9
 
 @dataclass(frozen=True)
 class Free:
+    """These are the free parameters of a fit."""
+
     names: list[str]  # as the user wrote them
     paths: list[str]
     units: list[str]
@@ -34,7 +36,7 @@ class Free:
 
 
 def starting_model(ds: xr.Dataset, model: Model, options: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
-    """The model that is fitted, with every single number of the keywords in it; and the other keywords.
+    """Return the model to fit, which takes in the keywords that are single numbers, and the other keywords.
 
     It is based on no other model, so that what a dataset holds for that one can never overrule the fit.
     """
@@ -67,6 +69,7 @@ def starting_model(ds: xr.Dataset, model: Model, options: Mapping[str, Any]) -> 
 
 
 def free_parameters(ds: xr.Dataset, model: Model, wanted: Wanted, options: Mapping[str, Any]) -> Free:
+    """Check the names and bounds that the user gave, and return the free parameters."""
     names = [wanted] if isinstance(wanted, str) else list(wanted)
     paths = [model_parameters.path_of(model, name) for name in names]
     if not paths or len(set(paths)) < len(paths):
@@ -93,6 +96,7 @@ def free_parameters(ds: xr.Dataset, model: Model, wanted: Wanted, options: Mappi
 
 
 def _start(model: Model, path: str) -> float:
+    """Return the value from which a parameter starts."""
     value = value_at(model, tuple(path.split(".")))
     if value is None and path == "recruit_length" and isinstance(model.growth, Curve):
         value = model.growth.length(np.array(model.recruit_age))
@@ -102,7 +106,7 @@ def _start(model: Model, path: str) -> float:
 
 
 def _furthest(model: Model, path: str, start: float, end: float) -> float:
-    """The last value on the way to `end` that the model accepts, whichever of its checks says so."""
+    """Return the last value on the way to `end` that the model accepts, found by bisection."""
     if path == "recruit_length":
         return model.min_length if end < start else model.max_length
 
@@ -122,6 +126,7 @@ def _furthest(model: Model, path: str, start: float, end: float) -> float:
 
 
 def _bounds(name: str, given: Any, low: float, high: float) -> tuple[float, float]:
+    """Return the user's bounds, held within those that the model allows."""
     if given is None:
         return low, high
     try:

@@ -1,8 +1,8 @@
-"""Fitting a model to net hauls, with the uncertainty of the fit and a test on regions left out of it."""
+"""This module fits a model to net hauls, with a bootstrap and a test on regions left out of the fit."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,7 +16,7 @@ from krillgrid.cohort.plan import model_parameters
 from krillgrid.cohort.plan.options import Options, check_names
 from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.cohort.plan.planning import DEFAULT_MODEL
-from krillgrid.errors import warn
+from krillgrid.errors import silenced, warn
 from krillgrid.fitting.free_parameters import Free, Wanted, free_parameters, starting_model
 from krillgrid.fitting.least_squares import Minimum
 from krillgrid.fitting.mixture import Mixture
@@ -38,7 +38,7 @@ _RIVAL = 1.25
 
 @dataclass(frozen=True, repr=False)
 class HaulFit:
-    """What `fit_to_hauls` found. Print it for a summary.
+    """This holds what `fit_to_hauls` found. Print it for a summary.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class HaulFit:
         As from `score`, on ``region``. With several regions it has ``left_out_skill`` too: the skill in each
         region of a fit to the others.
     converged
-        Whether the fit to all regions did.
+        Whether the fit to all regions converged.
     at_bound
         The parameters that ended on a bound.
     """
@@ -135,14 +135,12 @@ def fit_to_hauls(
     chosen = free_parameters(ds, start, free, others)
     surveys = surveys_of(hauls, survey, date, region, bins)
     resampled = [_resampled(each, bootstrap, [seed, index]) for index, each in enumerate(surveys)]
-    # What the plan says is heard once. What trials find on the way to the fit is of no interest.
     cohorts = Cohorts(ds, start, surveys, others, dict(zip(chosen.paths, chosen.start, strict=True)))
-    watched = cohorts.plan
-    cohorts.plan = replace(watched, setup=replace(watched.setup, watched=()))
     mixtures = [Mixture(*pair) for pair in zip(surveys, cohorts.met, strict=True)]
 
-    fits = 1 + len(surveys) * (len(surveys) > 1)
-    with counted(None, "fits", progress, fits + bootstrap) as bar:
+    fits = 1 + len(surveys) if len(surveys) > 1 else 1
+    # Trials go to extremes on purpose, so their warnings are withheld.
+    with counted(None, "fits", progress, fits + bootstrap) as bar, silenced():
         cohorts.known(chosen.start)
         problem = Problem(cohorts, mixtures, chosen)
         done = [0.0]
@@ -155,13 +153,10 @@ def fit_to_hauls(
         found, whole = _first(minima), Minimum(*(part[0] for part in minima))
         draws = _bootstrap(problem, whole, resampled, advance) if bootstrap else None
 
-    cohorts.plan = watched
     values = problem.values(found.x)[0]
     model = _fitted_model(start, first, chosen, values, cohorts, mixtures, others)
     scores = _scores(problem, found, model)
-    ends = np.isclose(values, chosen.low, 0, 1e-4 * problem.unit) | np.isclose(
-        values, chosen.high, 0, 1e-4 * problem.unit
-    )
+    ends = np.isclose(values, [chosen.low, chosen.high], 0, 1e-4 * problem.unit).any(axis=0)
     fit = HaulFit(
         model,
         dict(zip(chosen.names, values.tolist(), strict=True)),
@@ -181,7 +176,10 @@ def fit_to_hauls(
 
 
 def _resampled(surveys: Surveys, draws: int, seed: list[int]) -> Floats:
-    """Weights on (draw, survey). The surveys of one year stay together, and blocks wrap round the ends."""
+    """Return the bootstrap's weights on (draw, survey).
+
+    The surveys of one year stay together, and blocks of years wrap round the ends of the record.
+    """
     year = np.unique((surveys.days - surveys.days[0] + 182) // 365, return_inverse=True)[1]
     years = year.max() + 1
     if draws and years <= 2 * BLOCK:
@@ -190,15 +188,16 @@ def _resampled(surveys: Surveys, draws: int, seed: list[int]) -> Floats:
             "them in few ways, so the draws vary too little or not at all. Do not quote their interval."
         )
     firsts = np.random.default_rng(seed).integers(years, size=(draws, -(-years // BLOCK)))
-    drawn = ((firsts[..., None] + np.arange(BLOCK)) % years).reshape(draws, BLOCK * firsts.shape[1])[
-        :, :years
-    ]
-    times = (drawn[..., None] == year).sum(axis=1)
+    drawn = ((firsts[..., None] + np.arange(BLOCK)) % years).reshape(draws, BLOCK * firsts.shape[1])
+    times = (drawn[:, :years, None] == year).sum(axis=1)
     return np.asarray(times / times.sum(axis=1, keepdims=True))
 
 
 def _whole_and_left_out(problem: Problem, fits: int, bar: Callable[[float], object]) -> Minimum:
-    """The fit to all regions, then one without each. All have the same beginnings, so none has a hint."""
+    """Fit to all regions, and then to all but each in turn.
+
+    All fits have the same beginnings, so that none learns from the region that it leaves out.
+    """
     regions = 1 - np.eye(fits, len(problem.mixtures), -1)
     surveys = [mixture.even.repeat(fits, 0) for mixture in problem.mixtures]
     weights = Weights(regions / regions.sum(axis=1, keepdims=True), surveys)
@@ -208,8 +207,9 @@ def _whole_and_left_out(problem: Problem, fits: int, bar: Callable[[float], obje
 def _bootstrap(
     problem: Problem, minima: Minimum, resampled: Sequence[Floats], bar: Callable[[float], object]
 ) -> Minimum:
-    """Each draw starts from the fit and from its close rivals, any of which it may prefer."""
+    """Fit each resampling, starting from the best fit and from its close rivals, since it may prefer one."""
     values = minima.x[:, : problem.count]
+    # A minimum within one unit of a better one is the same minimum, reached from another beginning.
     like_a_better = np.tril(np.abs(values[:, None] - values).max(axis=-1) < 1, -1).any(axis=1)
     rivals = minima.x[~like_a_better & (minima.value <= _RIVAL * minima.value[0])]
     starts, regions, parts = [], len(resampled), []
@@ -225,6 +225,7 @@ def _bootstrap(
 
 
 def _first(minima: Minimum) -> Minimum:
+    """Return the best minimum of each weighting."""
     return Minimum._make(part[:, 0] for part in minima)
 
 
@@ -237,6 +238,7 @@ def _fitted_model(
     mixtures: Sequence[Mixture],
     options: Mapping[str, Any],
 ) -> Model:
+    """Return the starting model with the fitted values, and a comment that says what it was fitted to."""
     data = "; ".join(
         f"{mixture.met.label}, {mixture.surveys.days.size} surveys of "
         f"{mixture.surveys.days[0] // 365}-{mixture.surveys.days[-1] // 365}"
@@ -255,6 +257,7 @@ def _fitted_model(
 
 
 def _scores(problem: Problem, found: Minimum, model: Model) -> xr.Dataset:
+    """Score the fit in each region, and also the fit that left that region out."""
     cohorts, values, regions = problem.cohorts, problem.values(found.x), []
     modelled, departures = cohorts.known(values[0]), cohorts.departures(values[:1])[0]
     for index, (mixture, part) in enumerate(zip(problem.mixtures, problem.parts, strict=True)):
@@ -278,6 +281,7 @@ def _scores(problem: Problem, found: Minimum, model: Model) -> xr.Dataset:
 
 
 def _as_draws(values: Floats, converged: np.ndarray, free: Free, model: Model, seed: int) -> xr.Dataset:
+    """Label the bootstrap's values, which are on (draw, parameter), for ``parameters=``."""
     result = "%" if isinstance(model.growth, MoultGrowth) else "mm day-1"
     variables = {
         name: ("draw", column, {"units": units.replace("result", result), "long_name": path})
@@ -292,6 +296,7 @@ def _as_draws(values: Floats, converged: np.ndarray, free: Free, model: Model, s
 
 
 def _report(fit: HaulFit, found: Minimum) -> None:
+    """Warn of a fit that did not converge, ended on a bound, or gives unbelievable krill."""
     cure = "Free fewer parameters, bound them, or start from better values."
     if not fit.converged:
         warn(f"The fit did not converge, and its values are only where the search stopped. {cure}")
@@ -305,8 +310,8 @@ def _report(fit: HaulFit, found: Minimum) -> None:
         )
     if fit.at_bound:
         warn(
-            f"{', '.join(fit.at_bound)} ended on a bound, so the hauls do not settle it, or want what it "
-            "cannot give."
+            f"{', '.join(fit.at_bound)} ended on a bound, so the data do not settle it, or would be fitted "
+            "better by a value beyond the bound."
         )
     if (departure := float(fit.scores["departure"].fillna(0).max())) > UNLIKE_OBSERVED:
         warn(

@@ -1,4 +1,4 @@
-"""Many small bounded minimisations, a step at a time together.
+"""This module solves many small bounded minimisations together, a step at a time.
 
 SciPy solves one problem at a time, and would so run the kernel once for each. Here one run serves the step
 of every bootstrap draw, or of every cell.
@@ -19,6 +19,8 @@ _PASSES = 4
 
 
 class Minimum(NamedTuple):
+    """This is where each problem ended, its value there, and whether it converged."""
+
     x: Floats
     value: Floats
     converged: Flags
@@ -35,8 +37,9 @@ def minimise(
     reach: float,
     solved: Callable[[int], object] | None = None,
 ) -> Minimum:
-    """By Levenberg and Marquardt's method. The unknowns should be scaled alike, to within 10 or so.
+    """Minimise each problem by Levenberg and Marquardt's method.
 
+    The unknowns should be scaled alike, to within a factor of 10 or so.
     No step moves any by more than `reach`, since a leap may land where nothing has a slope.
     A problem is solved when a step neither gains nor promises more than `tolerance` times its value. After
     each step, `solved` is told how many more are.
@@ -74,7 +77,7 @@ def minimise(
 
 
 def _bounded_step(gradient: Floats, hessian: Floats, down: Floats, up: Floats) -> Floats:
-    """Newton's step. Unknowns that would cross a bound are held on it, and the others solved for again."""
+    """Return Newton's step. Unknowns that would cross a bound are held on it, and the rest solved again."""
     held = ((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)) | (down == up)
     step, again = np.zeros_like(gradient), np.arange(len(gradient))
     for _ in range(_PASSES):

@@ -1,4 +1,4 @@
-"""A survey's length distribution as a mixture of cohorts seen through a net, and its misfit.
+"""This module treats a survey's length distribution as a mixture of cohorts that is seen through a net.
 
 What the mixture needs beside the model is fitted for each region. These unknowns are the spread of lengths
 in a cohort, the net's L₅₀ and width, and the logarithm of each cohort's strength, in that order.
@@ -27,14 +27,14 @@ TOLERANCE, STEPS, REACH = 1e-6, 300, 3.0
 
 
 class Slopes(NamedTuple):
-    """Of length and of log survival with the model's free parameters, on (trial, survey, parameter, slot)."""
+    """These are the slopes with the model's free parameters, on (trial, survey, parameter, slot)."""
 
     length: Floats
     log_survival: Floats
 
 
 class Mixture:
-    """That of one region. Every array has the trials first."""
+    """This is the mixture of one region. Every array has the trials first."""
 
     def __init__(self, surveys: Surveys, met: Met) -> None:
         self.surveys, self.met = surveys, met
@@ -51,25 +51,27 @@ class Mixture:
         self.null = float(self.divergences(np.maximum(shares.mean(axis=0), 1e-300)).mean())
 
     def net(self, x: Floats) -> Floats:
-        """The first three unknowns, in mm."""
+        """Return the spread and the selectivity, which are the first three unknowns, in mm."""
         return np.asarray(x[..., : len(NET)] * _UNIT)
 
     def on_bounds(self, x: Floats) -> list[str]:
+        """Name those of the spread and the selectivity that are on a bound."""
         ends = np.isclose(x, self.low, atol=1e-4) | np.isclose(x, self.high, atol=1e-4)
         return [name for name, ended in zip(NET, ends, strict=False) if ended]
 
     def divergences(self, expected: Floats) -> Floats:
-        """Kullback and Leibler's, of each survey."""
+        """Return the Kullback-Leibler divergence of each survey's observed shares from the expected."""
         return np.asarray(self._own - (self.surveys.shares * np.log(expected)).sum(axis=-1))
 
     def expected(self, x: Floats, modelled: Modelled) -> Floats:
+        """Return the expected shares on (trial, survey, bin)."""
         return self._shares(x, modelled, None)[0]
 
     def skill(self, x: Floats, modelled: Modelled) -> Floats:
         return np.asarray(1 - self.divergences(self.expected(x, modelled)).mean(axis=-1) / self.null)
 
     def _shares(self, x: Floats, modelled: Modelled, slopes: Slopes | None) -> tuple[Floats, Floats]:
-        """On (trial, survey, bin); and their slopes on (trial, survey, unknown, bin).
+        """Return the shares on (trial, survey, bin), and their slopes on (trial, survey, unknown, bin).
 
         A survey's unknowns are the net's three, the strength in each slot, and the model's parameters.
         """
@@ -98,18 +100,20 @@ class Mixture:
         return (1 - _STRAYS) * shares + _STRAYS / shares.shape[-1], (1 - _STRAYS) * change
 
     def _in_bins(self, below: np.ndarray) -> Floats:
+        """Turn what lies below each edge into what lies in each bin."""
         return np.asarray(below.reshape(-1, below.shape[-1]) @ self._between).reshape(*below.shape[:-1], -1)
 
     def objective(
         self, x: Floats, modelled: Modelled, weights: Floats, slopes: Slopes | None = None
     ) -> tuple[Floats, Floats, Floats]:
-        """The penalised divergence, its gradient and Fisher's information, for surveys of these `weights`.
+        """Return the penalised divergence of the weighted surveys, its gradient and Fisher's information.
 
         With `slopes`, the model's parameters follow the region's own unknowns.
         """
         expected, change = self._shares(x, modelled, slopes)
         free = 0 if slopes is None else slopes.length.shape[2]
         surveys = len(self.met.cohort)
+        # Each survey has its own few unknowns, and `places` says where they lie among those of the region.
         places = np.hstack(
             [
                 np.tile(np.arange(len(NET)), (surveys, 1)),
@@ -126,13 +130,11 @@ class Mixture:
         strengths, penalty = np.arange(len(NET), self.size), _PENALTY / self.met.years.size
         gradient[:, strengths] += 2 * penalty * x[:, strengths]
         information[:, strengths, strengths] += 2 * penalty
-        value = (weights * self.divergences(expected)).sum(axis=1) + penalty * (x[:, strengths] ** 2).sum(
-            axis=1
-        )
-        return value, gradient, information
+        misfit = (weights * self.divergences(expected)).sum(axis=1)
+        return misfit + penalty * (x[:, strengths] ** 2).sum(axis=1), gradient, information
 
     def minima(self, modelled: Modelled, weights: Floats, starts: Floats | None = None) -> Minimum:
-        """On (trial, start), the lowest first. `starts` is on (trial, start, unknown)."""
+        """Return the minima on (trial, start), the lowest first. `starts` is on (trial, start, unknown)."""
         starts = np.tile(self.starts, (len(weights), 1, 1)) if starts is None else starts
         trials, each = starts.shape[:2]
 
@@ -146,7 +148,7 @@ class Mixture:
         return Minimum(*(part[order] for part in found))
 
     def lowest(self, modelled: Modelled, also: Floats | None = None) -> tuple[Floats, bool]:
-        """The thorough search, for one trial: its unknowns, and whether they converged."""
+        """Search one trial from many starts, and return the best unknowns and whether they converged."""
         uneven = np.resize(self.starts, (_UNEVEN_STARTS, self.size))
         uneven[:, len(NET) :] = np.random.default_rng(0).normal(0, _UNEVENNESS, uneven[:, len(NET) :].shape)
         starts = np.vstack([self.starts, uneven, *([] if also is None else [also])])

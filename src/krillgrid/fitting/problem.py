@@ -1,4 +1,4 @@
-"""Fitting a model's parameters together with every region's mixture, for many weightings of the surveys."""
+"""This module fits a model's parameters together with every region's mixture, for many weightings at once."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -29,12 +29,17 @@ _HANDICAP = 1.5
 
 
 class Weights(NamedTuple):
+    """These say how much each region, and each survey within it, counts in each trial."""
+
     regions: Floats  # (trial, region)
     surveys: Sequence[Floats]  # for each region, (trial, survey)
 
 
 class Problem:
-    """The unknowns are the free parameters, in units that move lengths by about 1 mm, then each mixture's."""
+    """This is the function that a fit minimises, with the search for its minimum.
+
+    Its unknowns are the free parameters, in units that move lengths by about 1 mm, then each mixture's.
+    """
 
     def __init__(self, cohorts: Cohorts, mixtures: Sequence[Mixture], free: Free) -> None:
         self.cohorts, self.mixtures, self.free = cohorts, mixtures, free
@@ -44,7 +49,7 @@ class Problem:
         self._measure(free.start)
 
     def _measure(self, at: Floats) -> Flags:
-        """Find each parameter's unit and way of acting, and give those that do nothing.
+        """Find each parameter's unit and whether it acts in jumps, and return which parameters do nothing.
 
         Steps of every size are tried, since a parameter's own size says little: it may be 0.
         """
@@ -60,21 +65,24 @@ class Problem:
 
         effect = np.hypot(change(length), _SURVIVAL * change(_log(survival)))
         idle = effect.max(axis=0) < 1e-6
+        # The unit is the smallest step that moves lengths by 1 mm, or by half of the most that any step does.
         rung = (effect >= np.minimum(1, effect.max(axis=0) / 2)).argmax(axis=0)
         wide, narrow = (effect[np.maximum(rung - less, 0), range(self.count)] for less in (0, 15))
         self.unit: Floats = np.where(idle, 1.0, steps[rung])
+        # A smooth parameter still has an effect at a step 100,000 times smaller.
         self.jumpy: Flags = ~idle & (narrow < 1e-7 * wide)
         self._of_survival: Flags = change(length).max(axis=0) == 0
         return np.asarray(idle)
 
     def values(self, x: Floats) -> Floats:
-        """Of the free parameters."""
+        """Return the free parameters of the unknowns `x`, in their own units."""
         return np.clip(x[:, : self.count] * self.unit, self.free.low, self.free.high)
 
     def beginnings(self) -> Floats:
-        """The starting model, and those nearest to a range of believable lengths; with mixtures to suit them.
+        """Return the unknowns from which searches begin, each with mixtures that suit it.
 
-        A descent keeps each age on the mode that it first meets, so one start is not enough.
+        They are the starting model and those nearest to a range of believable lengths. A descent keeps
+        each age on the mode that it first meets, so one beginning is not enough.
         """
         for _ in range(2):
             nearest, jumpy = self._near_usual_lengths(), self.jumpy
@@ -82,9 +90,9 @@ class Problem:
             idle = self._measure(nearest[0])
             if (self.jumpy == jumpy).all():
                 break
-        for index in np.flatnonzero(idle):
+        if idle.any():
             raise InputError(
-                f"{self.free.names[index]} changes neither the lengths nor the survival of "
+                f"{self.free.names[idle.argmax()]} changes neither the lengths nor the survival of "
                 f"{self.cohorts.plan.model.name} on this forcing, so hauls say nothing of it. Leave it out, "
                 "or start from other values."
             )
@@ -96,7 +104,10 @@ class Problem:
         return np.hstack([values / self.unit, *own])
 
     def _near_usual_lengths(self) -> Floats:
-        """Those are Siegel's for *E. superba*, and else the starting model's."""
+        """Return the parameters that come nearest to the usual lengths at age, moved by each of `_OFFSETS`.
+
+        The usual lengths are Siegel's for *E. superba*, and otherwise the starting model's.
+        """
         if np.isfinite(self.cohorts.departures(self.free.start[None])).any():
             usual = [siegel1987.CURVE.length(mixture.met.age) for mixture in self.mixtures]
         else:
@@ -109,11 +120,8 @@ class Problem:
             found = list(zip(self._with_slopes(x), alive, strict=True))
             miss = np.hstack([modelled.length[:, mask] for (modelled, _), mask in found]) - targets[which]
             change = np.dstack([slopes.length.swapaxes(1, 2)[:, :, mask] for (_, slopes), mask in found])
-            return (
-                (miss**2).sum(axis=1) / 2,
-                (change @ miss[..., None])[..., 0],
-                change @ change.swapaxes(1, 2),
-            )
+            gradient = (change @ miss[..., None])[..., 0]
+            return (miss**2).sum(axis=1) / 2, gradient, change @ change.swapaxes(1, 2)
 
         start = np.tile(self.free.start / self.unit, (len(_OFFSETS), 1))
         low, high = (np.where(self.jumpy, start, end / self.unit) for end in (self.free.low, self.free.high))
@@ -122,21 +130,21 @@ class Problem:
     def best(
         self, x: Floats, weights: Weights, starts: Sequence[Floats], solved: Callable[[float], object]
     ) -> Minimum:
-        """The minima from every beginning in `x`, on (weighting, beginning), the best first."""
+        """Return the minima from every beginning in `x`, on (weighting, beginning), the best first."""
         trials, each = len(weights.regions), len(x)
         weights = _take(weights, np.arange(trials).repeat(each))
         # Lengths are settled first, or mortality would stand in for them. And a jump stops a descent, so the
         # unknowns that act smoothly get a turn alone, before and after.
         late = self.jumpy | self._of_survival
-        turns = [late] * bool(late.any()) + [np.zeros_like(late)] + [self.jumpy] * bool(self.jumpy.any())
+        turns = [late, np.zeros_like(late)] if late.any() else [late]
+        if self.jumpy.any():
+            turns.append(self.jumpy)
         x = np.tile(x, (trials, 1))
         for held in turns:
             found = self._solve(x, weights, starts, held, lambda count: solved(count / each / len(turns)))
             x = found.x
-        departure = np.where(weights.regions > 0, self.cohorts.departures(self.values(found.x)), 0).max(
-            axis=1
-        )
-        value = found.value * np.where(departure > UNLIKE_OBSERVED, _HANDICAP, 1)
+        departures = np.where(weights.regions > 0, self.cohorts.departures(self.values(found.x)), 0)
+        value = found.value * np.where(departures.max(axis=1) > UNLIKE_OBSERVED, _HANDICAP, 1)
         order = np.argsort(value.reshape(trials, each)) + each * np.arange(trials)[:, None]
         return Minimum(found.x[order], value[order], found.converged[order])
 
@@ -148,7 +156,7 @@ class Problem:
         held: Flags,
         solved: Callable[[int], object],
     ) -> Minimum:
-        """Descend; then look for a lower minimum of each mixture from its `starts`, and go on from there."""
+        """Descend with the `held` parameters fixed, and again wherever a mixture has a lower minimum."""
         low = np.concatenate([self.free.low / self.unit, *(mixture.low for mixture in self.mixtures)])
         high = np.concatenate([self.free.high / self.unit, *(mixture.high for mixture in self.mixtures)])
         low, high = (np.where(np.pad(held, (0, x.shape[1] - self.count)), x, end) for end in (low, high))
@@ -176,7 +184,7 @@ class Problem:
         return result
 
     def _reseat(self, x: Floats, weights: Weights, starts: Sequence[Floats]) -> Flags:
-        """Put each mixture in its lowest minimum, and say which trials have gained by it."""
+        """Move each mixture in `x` to its lowest minimum, and return which trials have gained by it."""
         moved = np.zeros(len(x), bool)
         modelled = self.cohorts.modelled(self.values(x))
         for index, (mixture, part) in enumerate(zip(self.mixtures, self.parts, strict=True)):
@@ -190,7 +198,7 @@ class Problem:
         return moved
 
     def _with_slopes(self, x: Floats) -> Iterator[tuple[Modelled, Slopes]]:
-        """For each region, by central differences, from one run."""
+        """Yield each region's cohorts with their slopes, which are central differences from one run."""
         count = self.count
         nudges = _NUDGE * self.unit * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
         trials = np.clip(self.values(x)[:, None] + nudges, self.free.low, self.free.high)
@@ -205,6 +213,7 @@ class Problem:
             yield Modelled(length[:, 0], survival[:, 0]), Slopes(slope(length), slope(_log(survival)))
 
     def _objective(self, x: Floats, which: Indices, weights: Weights) -> tuple[Floats, Floats, Floats]:
+        """Return the weighted misfit of the trials `which`, its gradient and its approximate Hessian."""
         value, gradient, hessian = np.zeros(len(x)), np.zeros(x.shape), np.zeros((*x.shape, x.shape[1]))
         for index, (modelled, slopes) in enumerate(self._with_slopes(x)):
             part = self.parts[index]
@@ -217,8 +226,10 @@ class Problem:
 
 
 def _log(survival: Floats) -> Floats:
+    """Return the logarithm of survival, kept finite in empty slots."""
     return np.log(np.maximum(survival, 1e-100))
 
 
 def _take(weights: Weights, rows: Indices) -> Weights:
+    """Return the weights of some trials."""
     return Weights(weights.regions[rows], [each[rows] for each in weights.surveys])

@@ -1,4 +1,4 @@
-"""The errors of models against observed growth rates."""
+"""This module measures the errors of models against observed growth rates."""
 
 from typing import Any, Unpack
 
@@ -17,13 +17,14 @@ from krillgrid.models.choice import Models, by_label
 from krillgrid.quantities import LIFE_HISTORY, Quantity
 
 _RATE = Quantity("growth_rate", "mm day-1", "growth rate")
+_OF_KRILL = ("date", "length", "age", "growth_rate")  # The other variables of a table are forcing.
 _FEWEST = 3
 # In mm a day. No krill has been seen to grow at half of this.
 _FASTEST = 1.0
 
 
 def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack[Options]) -> xr.Dataset:
-    """How well each model's `growth_rate` agrees with observed ones. It computes at once.
+    """Score how well each model's `growth_rate` agrees with observed ones. It computes at once.
 
     The dataset has one value a site, along any one dimension: the observed ``growth_rate`` in mm a day,
     ``length`` in mm, ``date``, and the forcing that the models read. It may have ``age`` in years.
@@ -48,26 +49,20 @@ def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack
     ([0.051, 0.059], 41)
     """
     chosen = by_label(models, options.get("model"), growth.DEFAULT_MODEL)
-    for name in (name for name in ("growth_rate", "length", "date") if name not in ds.variables):
+    if name := next((name for name in ("growth_rate", "length", "date") if name not in ds.variables), None):
         raise InputError(f"The observations have no {name!r}; rename it so. {suggest(name, ds.variables)}")
     if ds["growth_rate"].ndim != 1:
         raise InputError(f"growth_rate is on {ds['growth_rate'].dims}; give it along one dimension of sites.")
     (site,) = ds["growth_rate"].dims
     # The sites' own dimension may be named for their dates or lengths, which would be taken for an axis.
     table = ds.compute().reset_index(site) if site in ds.indexes else ds.compute()
-    table = table.rename_dims({site: "_site"}).drop_vars(
-        [site] * (site not in ("date", "length")), errors="ignore"
-    )
-    table = table.reset_coords(
-        [name for name in ("date", "length", "age", "growth_rate") if name in table.coords]
-    )
-    described = table[[name for name in ("date", "length", "age", "growth_rate") if name in table]]
+    table = table.rename_dims({site: "_site"}).drop_vars({site} - {"date", "length"}, errors="ignore")
+    table = table.reset_coords([name for name in _OF_KRILL if name in table.coords])
+    described = table[[name for name in _OF_KRILL if name in table]]
     usable = described.notnull().to_dataarray().all("variable").values
     _require(int(usable.sum()))
-    described, forcing = (
-        described.isel(_site=usable),
-        table.drop_vars(described.data_vars).isel(_site=usable, missing_dims="ignore"),
-    )
+    described = described.isel(_site=usable)
+    forcing = table.drop_vars(described.data_vars).isel(_site=usable, missing_dims="ignore")
     observed = in_units_of(_RATE, as_array("growth_rate", described["growth_rate"]))
     if (fastest := float(abs(observed).max())) > _FASTEST:
         warn(f"growth_rate reaches {fastest:g}, and is taken in mm a day. If it is not, give its units.")
@@ -88,12 +83,8 @@ def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack
             raise InputError(
                 f"The forcing varies along {steps.pop()!r}; give one value a site, that of its date."
             )
-    modelled = xr.concat(
-        list(rates.values()),
-        pd.Index(list(rates), dtype=object, name="model"),
-        coords="minimal",
-        compat="override",
-    )
+    labels = pd.Index(list(rates), dtype=object, name="model")
+    modelled = xr.concat(list(rates.values()), labels, coords="minimal", compat="override")
     if modelled.sizes["scenario"] == 1:
         modelled = modelled.isel(scenario=0, drop=True)
     modelled = modelled.broadcast_like(observed).transpose("model", ..., "_site")
@@ -123,6 +114,7 @@ def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack
 
 
 def _require(sites: int) -> None:
+    """Refuse too few sites."""
     if sites < _FEWEST:
         raise InputError(
             f"{sites} sites have a date, a length, a rate and all forcing; a score needs {_FEWEST}."
@@ -130,7 +122,7 @@ def _require(sites: int) -> None:
 
 
 def _dates(given: xr.DataArray) -> xr.DataArray:
-    """A table read without parse_dates has them as text."""
+    """Parse dates that are text, as in a table that was read without ``parse_dates``."""
     try:
         if given.dtype.kind in "OUT":
             return given.copy(
@@ -142,11 +134,7 @@ def _dates(given: xr.DataArray) -> xr.DataArray:
 
 
 def _on_sites(array: xr.DataArray, sites: xr.DataArray, usable: np.ndarray) -> xr.DataArray:
-    """A keyword's array, by the labels of the sites."""
+    """Match a keyword's array to the sites by their labels, and keep the usable ones."""
     (site,) = sites.dims
-    array = (
-        on_cells_of(sites, array, str(array.name), set())
-        .reset_coords(drop=True)
-        .drop_vars([site], errors="ignore")
-    )
-    return array.rename({site: "_site"}).isel(_site=usable)
+    array = on_cells_of(sites, array, str(array.name), set()).reset_coords(drop=True)
+    return array.drop_vars([site], errors="ignore").rename({site: "_site"}).isel(_site=usable)

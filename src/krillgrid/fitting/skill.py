@@ -1,4 +1,4 @@
-"""The skill of models against net hauls."""
+"""This module measures the skill of models against net hauls."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -61,7 +61,7 @@ def score(
     bins: Bins = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """How well each model's lengths agree with net hauls, survey by survey. It computes at once.
+    """Score how well each model's lengths agree with net hauls, survey by survey. It computes at once.
 
     A survey is expected to hold the model's living cohorts of half a year or more, each with a normal spread
     of lengths, seen through a logistic selectivity. The spread, the selectivity and the cohorts' strengths
@@ -103,17 +103,15 @@ def score(
     runs = {label: Cohorts(ds, model, surveys, options) for label, model in chosen.items()}
     results: dict[str, list[xr.Dataset]] = {}
     for label, cohorts in runs.items():
-        mixtures = [Mixture(*pair) for pair in zip(surveys, cohorts.met, strict=True)]
+        mixtures = map(Mixture, surveys, cohorts.met)
         results[label] = []
         for mixture, modelled, departure in zip(
             mixtures, cohorts.known(), cohorts.departures()[0], strict=True
         ):
             x, converged = mixture.lowest(modelled)
             if not converged:
-                warn(
-                    f"The mixture of {label}{mixture.surveys.place} did not converge, so its skill is too "
-                    "low."
-                )
+                place = mixture.surveys.place
+                warn(f"The mixture of {label}{place} did not converge, so its skill is too low.")
             results[label].append(in_region(mixture, modelled, x, departure, converged))
     return as_scores(results, {label: cohorts.plan.attrs for label, cohorts in runs.items()})
 
@@ -121,7 +119,7 @@ def score(
 def in_region(
     mixture: Mixture, modelled: Modelled, x: Floats, departure: float, converged: bool
 ) -> xr.Dataset:
-    """The result of one trial."""
+    """Return the scores of one model in one region, whose mixture has the unknowns `x`."""
     surveys, met = mixture.surveys, mixture.met
     skill = mixture.skill(x, modelled)[0]
     lengths = np.full((surveys.days.size, met.years.size), np.nan)
@@ -149,7 +147,7 @@ def in_region(
 def as_scores(
     results: Mapping[str, Sequence[xr.Dataset]], attrs: Mapping[str, Mapping[str, Any]]
 ) -> xr.Dataset:
-    """From each model's regions, and the attributes of its run."""
+    """Join each model's regions into one labelled result, with the attributes of each model's run."""
     joining: dict[str, Any] = {"join": "outer", "coords": "minimal", "compat": "override"}
     by_model = [xr.concat(regions, "region", data_vars="all", **joining) for regions in results.values()]
     of_hauls = ("null", "observed", "total_count", "bin_width", "date")
@@ -166,6 +164,7 @@ def as_scores(
 
 
 def attrs_of_runs(attrs: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return attributes that record each model's run, and the references of all."""
     runs = {
         label: {
             **{key: run[key] for key in run if key not in stamp()},

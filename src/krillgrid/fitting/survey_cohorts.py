@@ -1,4 +1,4 @@
-"""The cohorts that each survey met, and a model's lengths and survival for them."""
+"""This module finds the cohorts that each survey met, and a model's lengths and survival for them."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,7 +26,10 @@ _MOST_VALUES = 2**23
 
 @dataclass(frozen=True)
 class Met:
-    """One region's cohorts. Each survey has a slot for every age, and some slots may be empty."""
+    """These are the cohorts that one region's surveys met.
+
+    Each survey has a slot for every age, and some slots may be empty.
+    """
 
     label: Any
     index: int  # along the forcing's regions
@@ -37,14 +40,14 @@ class Met:
 
 
 class Modelled(NamedTuple):
-    """Both on (trial, survey, slot)."""
+    """These are a model's lengths and survival, both on (trial, survey, slot)."""
 
     length: Floats
     survival: Floats
 
 
 class Cohorts:
-    """A model on the forcing of the surveys' regions, held in memory for as many runs as a fit takes."""
+    """This runs a model on the forcing of the surveys' regions, held in memory for a fit's many runs."""
 
     def __init__(
         self,
@@ -54,7 +57,7 @@ class Cohorts:
         options: Mapping[str, Any],
         free: Mapping[str, float] | None = None,
     ) -> None:
-        """`free` has the starting values of the parameters that trials will change, by dotted name."""
+        """Plan the run. `free` has the starting value of each parameter that trials change."""
         if options.get("cohorts") is not None:
             raise InputError("The surveys' dates decide the cohorts; leave cohorts= out.")
         if model.fitted:
@@ -83,7 +86,7 @@ class Cohorts:
         run_years = years[:1] if alike else years
         self.plan = make_plan(ds, given | {"cohorts": run_years}, whole_lives=False).loaded()
         # Where all cohorts grow alike, the first stands in for each of them at the same age.
-        self._rows = [np.searchsorted(run_years, met.years) * (not alike) for met in self.met]
+        self._rows = [np.searchsorted(run_years, met.years).clip(max=run_years.size - 1) for met in self.met]
         days = [
             each.days[:, None] - 365 * (met.years - run_years[rows])[met.cohort]
             for each, met, rows in zip(surveys, self.met, self._rows, strict=True)
@@ -92,7 +95,7 @@ class Cohorts:
         self._times = [np.searchsorted(self._window, each) for each in days]
 
     def modelled(self, trials: Floats | None = None) -> list[Modelled]:
-        """For each region. `trials` is on (trial, free parameter)."""
+        """Return each region's cohorts, for `trials` on (trial, free parameter) or for the model as it is."""
         each = self._window.size * self.plan.years.size * self.plan.cells.get("region", 1)
         if trials is not None and len(trials) > (most := max(1, _MOST_VALUES // each)):
             parts = [self.modelled(trials[first : first + most]) for first in range(0, len(trials), most)]
@@ -110,7 +113,7 @@ class Cohorts:
         ]
 
     def known(self, trial: Floats | None = None) -> list[Modelled]:
-        """Of one trial, which must have every cohort."""
+        """Return each region's cohorts for one trial, and refuse it if a cohort has no lengths."""
         found = self.modelled(None if trial is None else trial[None])
         for met, values in zip(self.met, found, strict=True):
             if (absent := np.isnan(values).any(axis=(0, 1))).any():
@@ -122,13 +125,14 @@ class Cohorts:
         return found
 
     def departures(self, trials: Floats | None = None) -> Floats:
-        """On (trial, region): the root mean square over the cohorts that were met."""
+        """Return on (trial, region) the root mean square departure of the cohorts that were met."""
         values = _as_array(run(self._with(trials), ["departure"])["departure"], "cohort")
         squares = [values[met.index][:, rows] ** 2 for met, rows in zip(self.met, self._rows, strict=True)]
         # A young cohort may have no birthday yet.
         return np.sqrt([np.ma.masked_invalid(each).mean(axis=1).filled(np.nan) for each in squares]).T
 
     def _with(self, trials: Floats | None) -> Plan:
+        """Return the plan with the free parameters of these trials."""
         if trials is None:
             return self.plan
         fields = {
@@ -138,13 +142,14 @@ class Cohorts:
 
 
 def _as_array(result: xr.DataArray, *last: Hashable) -> Floats:
-    """On (region, trial, *last). Any other dimension has one place."""
+    """Return the values on (region, trial, *last). Any other dimension has only one place."""
     variable, order = result.variable, ("region", TRIAL, *last)
     variable = variable.isel({dim: 0 for dim in variable.dims if dim not in order})
     return np.asarray(variable.set_dims(order).values)  # type: ignore[no-untyped-call]
 
 
 def _refuse_other_dimensions(plan: Plan) -> None:
+    """Refuse a plan that has more than one run for each region and cohort."""
     sizes = {**plan.cells, "scenario": plan.scenarios.sizes["scenario"]}
     if others := [dim for dim, size in sizes.items() if size > 1 and dim != "region"]:
         raise InputError(
@@ -153,12 +158,12 @@ def _refuse_other_dimensions(plan: Plan) -> None:
         )
     if "track_start" in plan.fields:
         raise InputError("A track carries one cohort, and hauls have every age. Use fixed regions.")
-    for name in (name for name, setting in plan.timing.items() if "cohort" in setting.dims):
+    if name := next((name for name, setting in plan.timing.items() if "cohort" in setting.dims), None):
         raise InputError(f"{name} varies by cohort, so the ages in a survey are not known. Give one value.")
 
 
 def _region(plan: Plan, surveys: Surveys) -> tuple[Any, int]:
-    """Its label, and its place in the forcing."""
+    """Return the label of the surveys' region, and its place in the forcing."""
     labels = np.atleast_1d(plan.coords["region"]).tolist() if "region" in plan.coords else []
     if plan.cells.get("region", 1) > 1 and not labels:
         raise InputError("The forcing's regions have no names. Label them as the hauls' are.")
@@ -182,6 +187,7 @@ def _region(plan: Plan, surveys: Surveys) -> tuple[Any, int]:
 
 
 def _met(plan: Plan, surveys: Surveys) -> Met:
+    """Find the cohorts that were alive at each of a region's surveys, and refuse forcing that misses some."""
     label, index = _region(plan, surveys)
     timing = {
         name: field.isel(region=index, missing_dims="ignore").item() for name, field in plan.timing.items()

@@ -1,4 +1,4 @@
-"""From hauls to what is scored: each region's surveys, with one date and one length distribution each."""
+"""This module pools hauls into each region's surveys, each with one date and one length distribution."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _LONGEST_SURVEY = 120
 
 @dataclass(frozen=True)
 class Surveys:
-    """Those of one region, in order of date."""
+    """These are the surveys of one region, in order of date."""
 
     region: Any  # None if the hauls name none
     labels: list[Any]
@@ -41,19 +41,18 @@ class Surveys:
 
     @property
     def place(self) -> str:
-        """For messages."""
+        """The words that name the region in a message."""
         return "" if self.region is None else f" in {self.region!r}"
 
 
 def surveys_of(
     hauls: Hauls, survey: str | Sequence[str], date: Dates, region: str, bins: Bins
 ) -> list[Surveys]:
+    """Return the surveys of each region of the hauls."""
     by_region = _by_region(hauls, region)
-    if isinstance(date, Mapping):
-        for name in date.keys() - by_region.keys():
-            raise InputError(
-                f"date has {name!r}, which is no region of the hauls. {suggest(name, by_region)}"
-            )
+    if isinstance(date, Mapping) and (unknown := [name for name in date if name not in by_region]):
+        name = unknown[0]
+        raise InputError(f"date has {name!r}, which is no region of the hauls. {suggest(name, by_region)}")
     names = [survey] if isinstance(survey, str) else list(survey)
     return [
         _surveys(name, count, names, date.get(name) if isinstance(date, Mapping) else date, bins)
@@ -62,6 +61,7 @@ def surveys_of(
 
 
 def _by_region(hauls: object, region: str) -> dict[Any, xr.DataArray]:
+    """Return the counts of each region, under None if the hauls name no region."""
     if isinstance(hauls, Mapping) and not isinstance(hauls, xr.Dataset) and hauls:
         return {name: _counts(each) for name, each in hauls.items()}
     count = _counts(hauls)
@@ -72,6 +72,7 @@ def _by_region(hauls: object, region: str) -> dict[Any, xr.DataArray]:
 
 
 def _counts(hauls: object) -> xr.DataArray:
+    """Return the counts on (haul, length), with all that describes a haul as coordinates."""
     if not isinstance(hauls, xr.Dataset) or "count" not in hauls or "length" not in hauls.coords:
         raise InputError(
             f"hauls is a {type(hauls).__name__} without count(haul, length). Give the result of "
@@ -84,6 +85,7 @@ def _counts(hauls: object) -> xr.DataArray:
 
 
 def _surveys(region: Any, count: xr.DataArray, names: list[str], date: str | None, bins: Bins) -> Surveys:
+    """Pool one region's hauls into surveys by the coordinates `names`."""
     place = "" if region is None else f" in {region!r}"
     days = _days(count, date, place)
     if "year" in names and "year" not in count.coords:
@@ -123,7 +125,7 @@ def _surveys(region: Any, count: xr.DataArray, names: list[str], date: str | Non
 
 
 def _days(count: xr.DataArray, date: str | None, place: str) -> Integers:
-    """Each haul's own date; else `date` in its year; else the middle of its month."""
+    """Return each haul's model day: its own date, else `date` in its year, else the 15th of its month."""
     days = np.full(count.sizes["haul"], np.nan)
     within = None if date is None else day_of_year("date", date)
     if "date" in count.coords:
@@ -145,6 +147,7 @@ def _days(count: xr.DataArray, date: str | None, place: str) -> Integers:
             days = np.where(np.isnan(days), 365 * year + within, days)
         elif "month" in count.coords:
             month = _whole(count, "month", 1, 12)
+            # The last term keeps the day missing where the month is.
             middle = 365 * year + first_day(np.nan_to_num(month, nan=1) - 1) + 14 + 0 * month
             days = np.where(np.isnan(days), middle, days)
     if (absent := np.isnan(days)).any():
@@ -157,6 +160,7 @@ def _days(count: xr.DataArray, date: str | None, place: str) -> Integers:
 
 
 def _whole(count: xr.DataArray, name: str, least: int, most: int) -> Floats:
+    """Return a coordinate of the hauls as whole numbers within limits, with NaN for blanks."""
     given = pd.Series(of_each_haul(count, name, name, blanks=True))
     values = pd.to_numeric(given, errors="coerce").to_numpy(float)
     wrong = given.notna().to_numpy() & ~np.isin(values, np.arange(least, most + 1))
@@ -166,7 +170,7 @@ def _whole(count: xr.DataArray, name: str, least: int, most: int) -> Floats:
 
 
 def _in_bins(count: xr.DataArray, bins: Bins, place: str) -> tuple[Floats, Floats, Floats]:
-    """Counts on (haul, bin), and the bins' edges. A bin holds the classes whose centres lie in it."""
+    """Return counts on (haul, bin) and the edges. A bin holds the classes whose centres lie in it."""
     # Joining regions leaves NaN in the classes that one of them did not have.
     count = count.dropna("length", how="all").sortby("length")
     if not count.size or not (np.isfinite(count) & (count >= 0)).all():

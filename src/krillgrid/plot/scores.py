@@ -1,4 +1,4 @@
-"""Figures of models against observed krill."""
+"""These figures set models beside observed krill."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ _PANEL = (2.2, 1.35)  # inches
 
 
 def score(result: Labelled, *, ax: Any = None) -> Any:
-    """The observed and expected length distributions of each survey, from `score` or a fit's ``scores``.
+    """Draw the observed and expected lengths of each survey, from `score` or a fit's ``scores``.
 
     The legend of each region gives every model's skill, with the departure and bounds to read it by.
 
@@ -83,6 +83,7 @@ def score(result: Labelled, *, ax: Any = None) -> Any:
 
 
 def _surveys(region: xr.Dataset, axes: Any) -> None:
+    """Draw each of a region's surveys as bars, with a line for each model."""
     lengths, widths = region["length"].values, region["bin_width"].values
     for index, ax in enumerate(axes):
         survey = region.isel(survey=index)
@@ -95,6 +96,7 @@ def _surveys(region: xr.Dataset, axes: Any) -> None:
 
 
 def _verdict(one: xr.Dataset) -> str:
+    """Write a model's entry in the legend: its skill, its departure and what ended on a bound."""
     text = f"skill {one['skill'].item():.2f}".replace("-", "−")
     if one["departure"].notnull():
         text += f", departure {one['departure'].item():.1f} mm"
@@ -104,7 +106,7 @@ def _verdict(one: xr.Dataset) -> str:
 
 
 def score_growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
-    """Modelled against observed growth rates, from `score_growth`. The line is where they are equal.
+    """Draw modelled against observed growth rates, from `score_growth`. The line is where they are equal.
 
     Parameters
     ----------
@@ -131,7 +133,7 @@ def score_growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _whole(result: Labelled, name: str, *dims: str, source: str) -> xr.Dataset:
-    """Restore the dimensions that a selection has taken away."""
+    """Return the result in memory, with the dimensions that a selection has taken away."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"This figure needs the whole result of {source}, not one variable of it.")
     pick(result, name, *dims, source=source)

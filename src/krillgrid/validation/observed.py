@@ -1,6 +1,5 @@
 """Every model of *E. superba* against net hauls and against observed growth rates."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +7,7 @@ import xarray as xr
 
 from krillgrid import models
 from krillgrid.datasets.observed import observed_growth
+from krillgrid.errors import silenced
 from krillgrid.fitting.rates import score_growth
 from krillgrid.fitting.skill import score
 from krillgrid.models.model import SUPERBA
@@ -41,9 +41,7 @@ _DRAWN = ["siegel1987", "wiedenmann2008", "wiedenmann2008-fitted"]
 def compare(amlr: Path, observers: Path, chlorophyll: Path) -> Comparison:
     names = [name for name in models.names() if models.get(name).species == SUPERBA]
     hauls = area48.hauls(amlr, observers)
-    with warnings.catch_warnings():
-        # The departures in the table say so.
-        warnings.filterwarnings("ignore", "Some krill of .* shrink")
+    with silenced():  # Some models shrink their krill, which the departures in the table show.
         scores = score(area48.forcing(chlorophyll), hauls, names, date=area48.DATES)
     scores = scores.sortby(-scores["skill"].mean("region"))
     left_out = area48.refit(hauls, bootstrap=0).scores["left_out_skill"]
