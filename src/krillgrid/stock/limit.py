@@ -1,7 +1,9 @@
-"""From a harvest rate and a survey to a catch limit in tonnes."""
+"""Turn a harvest rate and a survey into a catch limit in tonnes."""
 
 import math
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from krillgrid.checks import checked_number
@@ -11,11 +13,14 @@ from krillgrid.stock.rules import decide
 from krillgrid.stock.setups import load_setup
 from krillgrid.stock.variables import with_attrs
 
+# Along these dimensions, γ is that of one stock under other assumptions.
+_OF_ONE_STOCK = ("reference", "scenario", "draw", "member", "model")
+
 
 def catch_limit(
-    gamma: xr.Dataset | float, biomass: xr.Dataset | float, *, interpolated: bool = False
+    gamma: xr.Dataset | float, biomass: xr.Dataset | xr.DataArray | float, *, interpolated: bool = False
 ) -> xr.Dataset:
-    """The yearly catch limit in tonnes: γ × the biomass of a survey.
+    """Return the yearly catch limit in tonnes, which is γ × the biomass of a survey.
 
     Parameters
     ----------
@@ -23,7 +28,7 @@ def catch_limit(
         A result of `decide`; runs, to be decided by CCAMLR's thresholds; or a number.
     biomass
         A result of ``biomass_by_length``, or a number of tonnes. It is of all lengths, as the projection's
-        survey is.
+        survey is. If γ is by region, give a DataArray of tonnes by region.
     interpolated
         Take γ interpolated between the grid's values, and not the largest value of the grid that passes.
 
@@ -34,6 +39,8 @@ def catch_limit(
         Monte Carlo ``catch_limit_error``, ``status`` and ``rule``, and is NaN where no γ was found. From a
         survey it has ``catch_limit_lower`` and ``catch_limit_upper``, at the ends of the survey's interval.
         They are no range to choose from: γ already allows for the survey's error.
+        A survey with sub-areas adds ``subarea_catch_limit``, which shares the limit as the biomass is
+        shared. Its ``_lower`` and ``_upper`` are at the ends of the share's interval.
 
     Examples
     --------
@@ -41,7 +48,18 @@ def catch_limit(
     5607900
     """
     rate = _rate(gamma, interpolated)
-    survey = _survey(biomass)
+    by_place = isinstance(biomass, xr.DataArray) and biomass.ndim and set(biomass.dims) <= set(rate.dims)
+    survey = _by_place(biomass, rate) if by_place else _survey(biomass)
+    places = [
+        dim for dim, size in rate.sizes.items() if size > 1 and dim not in {*_OF_ONE_STOCK, *survey.dims}
+    ]
+    if places:
+        warn(
+            f"One biomass is given for all {rate.sizes[places[0]]} values of {places[0]!r}, so each gets a "
+            "limit "
+            "from the whole of it. Use only the limit of the place that was surveyed, and never their sum. "
+            f"In Python, select that place, or give biomass as a DataArray on {places[0]!r}."
+        )
     tonnes = survey["total_biomass"]
     limits = {"catch_limit": rate["gamma"] * tonnes}
     if "gamma_error" in rate:
@@ -49,6 +67,9 @@ def catch_limit(
     for end in ("lower", "upper"):
         if f"total_biomass_{end}" in survey:
             limits[f"catch_limit_{end}"] = rate["gamma"] * survey[f"total_biomass_{end}"]
+    for end in ("", "_lower", "_upper"):
+        if f"subarea_share{end}" in survey:
+            limits[f"subarea_catch_limit{end}"] = limits["catch_limit"] * survey[f"subarea_share{end}"]
     if "setup_parameters" in rate.attrs and isinstance(biomass, xr.Dataset) and "total_cv" in biomass:
         _compare_errors(float(biomass["total_cv"]), load_setup(rate).survey_log_sd)
     attrs = {**rate.attrs, **{f"survey_{name}": value for name, value in survey.attrs.items()}, **stamp()}
@@ -56,6 +77,7 @@ def catch_limit(
 
 
 def _rate(gamma: xr.Dataset | float, interpolated: bool) -> xr.Dataset:
+    """Return γ with its error and status, from a decision, runs or a number."""
     if not isinstance(gamma, xr.Dataset):
         value = checked_number("gamma", _plain(gamma), least=0)
         if value > 1:
@@ -70,7 +92,19 @@ def _rate(gamma: xr.Dataset | float, interpolated: bool) -> xr.Dataset:
     return rate.assign_attrs(gamma_taken="interpolated" if interpolated else "on the grid")
 
 
-def _survey(biomass: xr.Dataset | float) -> xr.Dataset:
+def _by_place(biomass: Any, rate: xr.Dataset) -> xr.Dataset:
+    """Return the tonnes of each place that has a γ."""
+    _require_tonnes(biomass)
+    tonnes = biomass.reset_coords(drop=True).reindex_like(rate)
+    if not (np.isfinite(tonnes) & (tonnes >= 0)).all():
+        raise InputError(
+            f"biomass needs 0 t or more for every {biomass.dims[0]} that has a γ. Check its labels."
+        )
+    return xr.Dataset({"total_biomass": tonnes})
+
+
+def _survey(biomass: xr.Dataset | xr.DataArray | float) -> xr.Dataset:
+    """Return the biomass in tonnes, with its limits if a survey gives them."""
     if not isinstance(biomass, xr.Dataset):
         if isinstance(biomass, xr.DataArray):
             _require_tonnes(biomass)
@@ -78,11 +112,12 @@ def _survey(biomass: xr.Dataset | float) -> xr.Dataset:
     if "total_biomass" not in biomass or biomass["total_biomass"].ndim:
         raise InputError("biomass needs one total_biomass. Give a result of biomass_by_length, or tonnes.")
     _require_tonnes(biomass["total_biomass"])
-    names = [f"total_biomass{end}" for end in ("", "_lower", "_upper") if f"total_biomass{end}" in biomass]
-    return biomass[names].reset_coords(drop=True).compute()
+    names = [stem + end for stem in ("total_biomass", "subarea_share") for end in ("", "_lower", "_upper")]
+    return biomass[[name for name in names if name in biomass]].reset_coords(drop=True).compute()
 
 
 def _plain(value: object) -> object:
+    """Return the number in a DataArray without dimensions, and anything else as it is."""
     if isinstance(value, xr.DataArray) and value.ndim:
         raise InputError(
             f"{value.name} is on {value.dims}; give the whole result that it is from, or one number."
@@ -96,6 +131,7 @@ def _require_tonnes(biomass: xr.DataArray) -> None:
 
 
 def _compare_errors(cv: float, assumed: float) -> None:
+    """Warn if the survey is less precise than the projection assumed."""
     log_sd = math.sqrt(math.log1p(cv**2))
     if log_sd > assumed + 0.005:
         warn(

@@ -1,4 +1,4 @@
-"""A survey's mean backscatter and its spatial variance (Jolly & Hampton 1990)."""
+"""Estimate a survey's mean backscatter and its spatial variance (Jolly & Hampton 1990)."""
 
 import numbers
 import os
@@ -13,11 +13,12 @@ import xarray as xr
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_number
 from krillgrid.errors import InputError, suggest, warn
+from krillgrid.forcing.grid.shapes import Region
 from krillgrid.survey.read.areas import SQUARE_KILOMETRES, read_areas
 from krillgrid.survey.read.backscatter import FAINTEST_NASC
 from krillgrid.survey.read.exports import Tables
-from krillgrid.survey.read.labelled import intervals_in
 from krillgrid.survey.read.nasc import read_nasc
+from krillgrid.survey.spatial.regions import outlines_of, square_kilometres
 from krillgrid.tables.headers import key
 from krillgrid.tables.reading import TableSource
 from krillgrid.tables.values import label, label_key
@@ -31,7 +32,7 @@ _LARGEST_AREA = 1.2e8
 
 @dataclass(frozen=True)
 class Backscatter:
-    """Mean NASC over an area in km². The error is NaN unless every stratum has two transects."""
+    """This is the mean NASC over an area in km². Its error is NaN unless each stratum has two transects."""
 
     mean: float
     area: float
@@ -39,55 +40,79 @@ class Backscatter:
     degrees_of_freedom: float = np.nan
     strata: pd.DataFrame = field(default_factory=pd.DataFrame)
     attrs: dict[str, Any] = field(default_factory=dict)
+    log: bool = False  # whether errors multiply the mean, as m·exp(CV·t)
+    intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outlines: dict[str, Region] = field(default_factory=dict)
 
     def of_stratum(self, name: str) -> "Backscatter":
         row = self.strata.to_dict("index")[name]
-        return Backscatter(row["nasc"], row["area"], row["variance"] ** 0.5, row["transects"] - 1)
+        return Backscatter(
+            row["nasc"], row["area"], row["variance"] ** 0.5, row["transects"] - 1, log=self.log
+        )
 
     def weighted(self, factors: Floats) -> "Backscatter":
-        """The area's mean of NASC times a factor for each stratum, which is its density."""
-        strata = self.strata
-        return _over_strata(
-            strata.assign(nasc=strata["nasc"] * factors, variance=strata["variance"] * factors**2)
+        """Return the area's mean of NASC times a factor for each stratum, which is its density."""
+        strata = self.strata.assign(
+            nasc=self.strata["nasc"] * factors, variance=self.strata["variance"] * factors**2
         )
+        return replace(_over_strata(strata), log=self.log)
 
-    def draw_strata(self, random: np.random.Generator, size: int, degrees_of_freedom: float) -> Floats:
-        """Each stratum's mean, from a multivariate t, so that their sum has these degrees of freedom."""
-        scale = np.sqrt(degrees_of_freedom / random.chisquare(degrees_of_freedom, (size, 1)))
+    def draw_strata(self, random: np.random.Generator, size: int, factors: Floats) -> Floats:
+        """Draw each stratum's mean from a multivariate t, so that their `weighted` sum has its own t."""
+        whole, means = self.weighted(factors), self.strata["nasc"].to_numpy()
+        scale = np.sqrt(whole.degrees_of_freedom / random.chisquare(whole.degrees_of_freedom, (size, 1)))
         errors = (
-            random.standard_normal((size, len(self.strata)))
-            * scale
-            * self.strata["variance"].to_numpy() ** 0.5
+            random.standard_normal((size, len(means))) * scale * self.strata["variance"].to_numpy() ** 0.5
         )
-        return np.asarray(np.maximum(self.strata["nasc"].to_numpy() + errors, 0))
+        if not (self.log and whole.mean):
+            return np.asarray(np.maximum(means + errors, 0))
+        # The strata keep their proportions, and are scaled so that the total is exactly m·exp(CV·t).
+        weights, drawn = factors * self.strata["area"].to_numpy() / self.area, _scaled(means, errors)
+        return np.asarray(drawn * (_scaled(whole.mean, errors @ weights) / (drawn @ weights))[:, None])
 
     def limits(self, confidence: float) -> Floats:
+        """Return the lower and upper limit of the mean, from Student's t."""
         from scipy.special import stdtrit
 
         tail = (1 - confidence) / 2
         return self._shifted(stdtrit(self.degrees_of_freedom, [tail, 1 - tail]))
 
     def draw(self, random: np.random.Generator, size: int) -> Floats:
+        """Draw means from Student's t."""
         return self._shifted(random.standard_t(self.degrees_of_freedom, size))
 
     def _shifted(self, errors: Floats) -> Floats:
+        if self.log:
+            return _scaled(self.mean, self.error * errors)
         return np.maximum(self.mean + self.error * errors, 0)
 
 
-def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
+def _scaled(mean: Any, errors: Floats) -> Floats:
+    """Return m·exp(error/m). The exponent is bounded, since Student's t of two transects can overflow."""
+    return np.asarray(mean * np.exp(np.clip(errors / np.where(mean > 0, mean, 1), -100, 100)))
+
+
+def backscatter_of(
+    nasc: Nasc, area: Area, frequency: float, outlines: Mapping[str, Region] | None = None
+) -> Backscatter:
+    """Return the mean NASC and its error, from anything that ``nasc=`` and ``area=`` take."""
     if isinstance(nasc, xr.DataArray) and nasc.ndim == 0:
         nasc = (
-            intervals_in(nasc.expand_dims("row"), frequency)["nasc"].item()
+            _as_intervals(nasc.expand_dims("row"), frequency)["nasc"].item()
             if nasc.attrs.get("units")
             else nasc.item()
         )
     if isinstance(nasc, xr.DataArray | xr.Dataset):
-        nasc = intervals_in(nasc, frequency)
+        nasc = _as_intervals(nasc, frequency)
     elif _is_tables(nasc):
         nasc = read_nasc(nasc, frequency=frequency)
     if isinstance(nasc, xr.Dataset):
         if nasc.attrs.get("frequency_kHz", frequency) != frequency:
             raise InputError(f"nasc is at {nasc.attrs['frequency_kHz']:g} kHz. Give that as frequency= too.")
+        rows = _intervals(nasc)
+        outlines = outlines_of(_strata_in(rows), outlines) if outlines else {}
+        if area is None and outlines and "area" not in rows:
+            area = {name: square_kilometres(outline) for name, outline in outlines.items()}
         if area is None and "why_no_area" in nasc.attrs and "area" not in nasc.variables:
             raise InputError(
                 f"The survey's area is missing. Give it in km² with area=. {nasc.attrs['why_no_area']}"
@@ -99,9 +124,15 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
         }
         if area is not None:
             read.pop("nasc_column_area", None)
-        return replace(_jolly_hampton(_intervals(nasc), area), attrs=read)
+        if isinstance(area, str | os.PathLike | pd.DataFrame):
+            area = read_areas(area, nasc.attrs.get("source_format", ""))
+        return replace(_jolly_hampton(rows, area), attrs=read, intervals=rows, outlines=outlines)
     if not isinstance(nasc, numbers.Real):
         raise InputError(f"nasc is {nasc!r:.60}; give one mean in m² nmi⁻², or a table of transects.")
+    if outlines:
+        raise InputError(
+            "A map needs intervals with positions, and nasc is one mean. Give a table, or leave outline= out."
+        )
     if nasc < 0:
         raise InputError(f"nasc is {nasc}, but a negative NASC is impossible. Give m² nmi⁻², not dB.")
     if 0 < float(nasc) < FAINTEST_NASC:
@@ -109,14 +140,26 @@ def backscatter_of(nasc: Nasc, area: Area, frequency: float) -> Backscatter:
     return Backscatter(checked_number("nasc", nasc), _checked_area("area", area))
 
 
+def _as_intervals(given: xr.Dataset | xr.DataArray, frequency: float) -> xr.Dataset:
+    """Return the result of `read_nasc` as it is, and any other labelled backscatter as that reads it."""
+    data = given.to_dataset(name="nasc") if isinstance(given, xr.DataArray) else given
+    if "nasc" in data and data["nasc"].ndim == 1:
+        if "column_nasc" in data.attrs:
+            return data
+        if not (np.isfinite(data["nasc"]) & (data["nasc"] >= 0)).all():
+            raise InputError("An interval's nasc is missing or negative. Drop such intervals first.")
+    return read_nasc(data, frequency=frequency)
+
+
 def _is_tables(nasc: object) -> TypeGuard[Tables | Mapping[Any, Tables]]:
-    if isinstance(nasc, str | os.PathLike | pd.DataFrame):
+    if isinstance(nasc, str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray):
         return True
     many = list(nasc.values()) if isinstance(nasc, Mapping) else nasc
     return isinstance(many, Sequence) and len(many) > 0 and all(map(_is_tables, many))
 
 
 def _checked_area(name: str, area: object) -> float:
+    """Return one area in km², and refuse one that must be in other units."""
     if area is None:
         raise InputError("The survey's area is missing. Give it in km² with area=.")
     if isinstance(area, xr.DataArray) and not area.ndim:
@@ -131,9 +174,11 @@ def _checked_area(name: str, area: object) -> float:
 
 
 def _intervals(nasc: xr.Dataset) -> pd.DataFrame:
+    """Return the checked intervals as a table. Without distances, they weigh alike."""
     if "nasc" not in nasc or nasc["nasc"].ndim != 1 or not nasc["nasc"].size:
         raise InputError("A Dataset given as nasc needs the variable nasc(interval), as from read_nasc.")
-    names = [name for name in ("nasc", "stratum", "transect", "distance", "area") if name in nasc.variables]
+    wanted = ("nasc", "stratum", "transect", "distance", "area", "lon", "lat")
+    names = [name for name in wanted if name in nasc.variables]
     rows = pd.DataFrame({name: nasc[name].broadcast_like(nasc["nasc"]).values for name in names})
     if "distance" not in rows:
         rows["distance"] = 1.0
@@ -146,6 +191,7 @@ def _intervals(nasc: xr.Dataset) -> pd.DataFrame:
 
 
 def _jolly_hampton(rows: pd.DataFrame, area: Area) -> Backscatter:
+    """Average the intervals by transect, the transects by length, and the strata by area."""
     areas = _stratum_areas(rows, area)
     has_transects = "transect" in rows
     rows = rows.assign(
@@ -169,6 +215,7 @@ def _jolly_hampton(rows: pd.DataFrame, area: Area) -> Backscatter:
 
 
 def _over_strata(strata: pd.DataFrame) -> Backscatter:
+    """Combine the strata's means and variances, weighted by area."""
     share = strata["area"] / strata["area"].sum()
     mean, total_area = float((share * strata["nasc"]).sum()), float(strata["area"].sum())
     if (strata["transects"] < 2).any():
@@ -181,7 +228,7 @@ def _over_strata(strata: pd.DataFrame) -> Backscatter:
 
 
 def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
-    """The mean, its variance, and the number of transects."""
+    """Return a stratum's mean, the variance of that mean, and the number of its transects."""
     n = len(transects)
     weight = transects["distance"] / transects["distance"].mean()
     density = transects["integral"] / transects["distance"]
@@ -189,11 +236,13 @@ def _stratum(transects: pd.DataFrame) -> tuple[float, float, int]:
     return mean, (weight**2 * (density - mean) ** 2).sum() / (n * (n - 1)) if n > 1 else np.nan, n
 
 
+def _strata_in(rows: pd.DataFrame) -> list[str]:
+    return sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
+
+
 def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
-    """km² by stratum: from the keyword, else from the table's own column."""
-    names = sorted(set(rows["stratum"])) if "stratum" in rows else ["survey"]
-    if isinstance(area, str | os.PathLike | pd.DataFrame):
-        area = read_areas(area)
+    """Return the km² of each stratum, from the keyword or else from the table's own column."""
+    names = _strata_in(rows)
     if area is None and "area" in rows:
         area = _areas_in(rows.assign(stratum=rows.get("stratum", names[0])))
     if not isinstance(area, Mapping | pd.Series):
@@ -218,6 +267,7 @@ def _stratum_areas(rows: pd.DataFrame, area: Area) -> "pd.Series[float]":
 
 
 def _areas_in(rows: pd.DataFrame) -> dict[Any, float]:
+    """Return the area of each stratum from a column that repeats it on every row."""
     areas = rows.groupby("stratum")["area"]
     if (differing := areas.nunique() > 1).any():
         raise InputError(

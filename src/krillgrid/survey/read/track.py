@@ -1,4 +1,4 @@
-"""How much track each interval stands for. A position along the track is no weight."""
+"""Find how much track each interval stands for. A position along the track is no weight."""
 
 from typing import Literal
 
@@ -7,9 +7,11 @@ import pandas as pd
 
 from krillgrid.arrays import Floats, Indices
 from krillgrid.errors import warn
-from krillgrid.survey.read.backscatter import NAUTICAL_MILE, is_no_data
+from krillgrid.survey.read.backscatter import NAUTICAL_MILE
+from krillgrid.survey.read.formats.echoview import is_no_data
 from krillgrid.tables.table import Table
 
+DISTANCE_ATTRS = {"units": "nautical_mile", "long_name": "distance covered"}
 _VAGUE = ["distance", "dist"]
 DISTANCE = [*_VAGUE, "length", "transect length", "interval length"]
 _DISTANCE_FALLBACK = ["segment length", "track length", "interval distance", "edsu length", "esdu length"]
@@ -17,7 +19,6 @@ LOG = [
     *["log", "vessel log", "ship log", "ships log", "log distance", "log start", "vl start", "vl mid"],
     *["distance gps", "distance vl", "cumulative distance", "cum dist", "along track distance"],
 ]
-_NOT_TRACK = r"nasc|sa|area|krill|mean|pulse|to|from|shore|coast|ice|log|dist [sme]|m 2|km 2"
 _ENDS = {
     ("dist s", "dist e"): "m",
     **dict.fromkeys([("vl start", "vl end"), ("log start", "log end"), ("log start", "log stop")], "nmi"),
@@ -34,7 +35,7 @@ NAUTICAL_MILES = {
 def distances(
     table: Table, chosen: str | Literal[False] | None, tracks: Indices, places: Indices, regions: bool
 ) -> tuple[Floats | None, list[str]]:
-    """Each row's nautical miles, None if all weigh alike, and the columns that were understood.
+    """Return each row's nautical miles, or None if all weigh alike, and the columns that were understood.
 
     ``tracks`` numbers the transects and ``places`` the intervals. With ``regions``, rows are parts of cells.
     """
@@ -49,7 +50,7 @@ def distances(
         return _lengths(table, column, tracks, places), [column]
 
     found = table.matching(DISTANCE) or table.matching(_DISTANCE_FALLBACK)
-    logs = [column for column in found if _is_position(table, column, tracks, places)]
+    logs = [column for column in found if _is_running(table.numbers(column), tracks, places)]
     found = [column for column in found if column not in logs]
     if len(found) > 1:
         table.require("distance", found)
@@ -57,22 +58,19 @@ def distances(
         _doubt_short_runs(table, found[0], tracks, places)
         return _lengths(table, found[0], tracks, places), found
     for (start, end), units in _ENDS.items():
-        if ends := table.matching([start])[:1] * bool(table.matching([end])):
-            ends += table.matching([end])[:1]
-            if (spans := _spans(table, ends, units, tracks, places, regions)) is not None:
-                return spans, ends
+        ends = table.matching([start])[:1] + table.matching([end])[:1]
+        if len(ends) == 2 and (spans := _spans(table, ends, units, tracks, places, regions)) is not None:
+            return spans, ends
     for column in logs:
-        if column != "Dist_M":
-            warn(
-                f"{table.name}: {column!r} runs on like a ship's log, so it is a position, and the intervals "
-                "weigh alike. Confirm with distance=False, or name the column of their lengths with "
-                "distance=."
-            )
-    _doubt_other_lengths(table, logs, tracks, places)
+        warn(
+            f"{table.name}: {column!r} runs on like a ship's log, so it is a position, and the intervals "
+            "weigh alike. Confirm with distance=False, or name the column of their lengths with distance=."
+        )
     return None, []
 
 
 def _doubt_short_runs(table: Table, column: str, tracks: Indices, places: Indices) -> None:
+    """Warn of a distance that rises along transects too short to tell a length from a ship's log."""
     rows = pd.DataFrame({"value": table.numbers(column), "track": tracks}).groupby(places).first()
     steps = rows.groupby("track")["value"].diff().dropna()
     if column in table.matching(_VAGUE) and len(steps) >= 2 and (steps > 0).all():
@@ -82,33 +80,8 @@ def _doubt_short_runs(table: Table, column: str, tracks: Indices, places: Indice
         )
 
 
-def _doubt_other_lengths(table: Table, logs: list[str], tracks: Indices, places: Indices) -> None:
-    """Rows weigh alike, although a column under another heading may say how long each is."""
-    skipped = {
-        *logs,
-        *table.matching([*LOG, *(name for ends in _ENDS for name in ends)]),
-        *table.worded(_NOT_TRACK),
-    }
-    for column in table.worded(r"length|len|distance|dist|nmi?|km|miles|duration|weights?"):
-        numbers = None if column in skipped else table.numbers_if_any(column)
-        uneven = numbers is not None and 0 < np.nanmin(numbers) < 0.9 * np.nanmax(numbers)
-        if uneven and not _is_running(table.numbers(column), tracks, places):
-            warn(
-                f"{table.name}: the rows weigh alike. If {column!r} is the track that each covers, give "
-                f"distance={column!r}. Else give distance=False."
-            )
-
-
-def _is_position(table: Table, column: str, tracks: Indices, places: Indices) -> bool:
-    # Echoview's Dist_M is the distance run at the middle of the interval, and not a length in metres.
-    if column == "Dist_M" and table.worded(
-        r"(?:dist|lat|lon|time|date|ping) [sme]$|layer|interval|process id"
-    ):
-        return True
-    return _is_running(table.numbers(column), tracks, places)
-
-
 def _lengths(table: Table, column: str, tracks: Indices, places: Indices) -> Floats:
+    """Return a column of track lengths in nautical miles."""
     numbers = table.numbers(column)
     miles = np.where(is_no_data(numbers) & (numbers != 9999), np.nan, numbers)
     miles = miles * table.unit_factor(column, NAUTICAL_MILES, default="nmi", keyword=None)
@@ -122,7 +95,7 @@ def _lengths(table: Table, column: str, tracks: Indices, places: Indices) -> Flo
 def _spans(
     table: Table, ends: list[str], units: str, tracks: Indices, places: Indices, regions: bool
 ) -> Floats | None:
-    """End less start, where those are the ends of intervals and worth weighing by."""
+    """Return end less start, if those are the ends of intervals and differ enough to weigh by."""
     start, end = (table.numbers_if_any(column) for column in ends)
     if start is None or end is None:
         return None
@@ -142,7 +115,7 @@ def _spans(
 
 
 def _is_running(values: Floats, tracks: Indices, places: Indices) -> bool:
-    """Whether values climb or fall along the transects, even if one is repeated, swapped or out of order."""
+    """Tell whether values climb or fall along the transects, even if one is repeated or out of order."""
     rows = pd.DataFrame({"value": values, "track": tracks}).groupby(places).first().dropna()
     runs = [run.to_numpy() for _, run in rows.groupby("track")["value"] if len(run) > 1]
     steps = np.concatenate([np.diff(run) for run in runs] or [np.zeros(0)])
@@ -170,12 +143,12 @@ def _is_running(values: Floats, tracks: Indices, places: Indices) -> bool:
 
 
 def _trend(run: Floats) -> float:
-    """Spearman's correlation with the order of the rows."""
+    """Return Spearman's correlation with the order of the rows."""
     return float(np.corrcoef(pd.Series(run).rank(), np.arange(len(run)))[0, 1]) if np.ptp(run) else 0.0
 
 
 def warn_of_skips(table: Table, column: str, tracks: Indices, transect: str | None, numbered: bool) -> None:
-    """An export without its empty cells lacks the intervals with no krill, and has too high a mean."""
+    """Warn of skipped intervals. An export without its empty cells lacks them, and has too high a mean."""
     numbers = table.numbers_if_any(column)
     if numbers is None:
         return
