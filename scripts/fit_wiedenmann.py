@@ -11,7 +11,7 @@ import warnings
 from pathlib import Path
 
 import krillgrid as kg
-from krillgrid.datasets.observed import DRAWS_FILE
+from krillgrid.datasets.observed import draws_file
 from krillgrid.validation import area48
 
 FROM_AGE_1 = {"recruit_age": 1, "recruit_length": 25}
@@ -51,7 +51,7 @@ def found(folder: Path, name: str) -> Path:
 def refit(hauls: dict) -> None:
     fit = area48.refit(hauls, bootstrap=200)
     print(fit, "\n", {name: round(value, 2) for name, value in fit.estimates.items()})
-    fit.draws.to_pandas()[list(fit.estimates)].round(3).to_csv(DRAWS_FILE)
+    fit.draws.to_pandas()[list(fit.estimates)].round(3).to_csv(draws_file("wiedenmann2008-fitted"))
 
 
 def compare(hauls: dict, chlorophyll: Path) -> None:

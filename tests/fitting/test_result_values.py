@@ -12,21 +12,25 @@ from krillgrid.fitting import food_fit, mixture
 
 SEA = xr.Dataset({"temperature": 0.5})
 YEARS = range(2001, 2009)
-CURVE = kg.models.get("siegel1987").derive(recruit_age=1, max_age=4)
-SMALLER = CURVE.derive(asymptote=56)
+CURVE = kg.models.get("siegel1987").derive(recruit_age=1, max_age=4, recruit_length=20)
+LARGER = CURVE.derive(recruit_length=25)
 
 
 @pytest.fixture(scope="module")
 def hauls():
-    return hauls_from(SEA, YEARS, 0, krill=2000, day=40, model=SMALLER)[0]
+    return hauls_from(SEA, YEARS, 0, krill=2000, day=40, model=LARGER)[0]
 
 
-def length_at(age, asymptote):
+def shortfall(age):
     season = 0.9598 / (2 * np.pi) * np.sin(2 * np.pi * (age - 0.0272))
-    return asymptote * (1 - np.exp(-0.4728 * (age - 0.1418 + season)))
+    return np.exp(-0.4728 * (age - 0.1418 + season))
 
 
-def check_scores(got, hauls, asymptote):
+def length_at(age, recruits):
+    return 61 - (61 - recruits) * shortfall(age) / shortfall(1)
+
+
+def check_scores(got, hauls, recruits):
     counts = hauls["count"].values
     observed = counts / counts.sum(axis=1, keepdims=True)
     assert_allclose(got.observed, observed)
@@ -34,11 +38,11 @@ def check_scores(got, hauls, asymptote):
     assert (got.bin_width == 1).all()
     assert (got.date.values == hauls.date.values).all()
     ages = 1 + got.survey - got.cohort + 39 / 365
-    assert_allclose(got.cohort_length, length_at(ages, asymptote).where((ages > 1) & (ages < 4)))
-    gaps = length_at(np.arange(1, 4), asymptote) - length_at(np.arange(1, 4), 61)
+    assert_allclose(got.cohort_length, length_at(ages, recruits).where((ages > 1) & (ages < 4)))
+    gaps = length_at(np.arange(1, 4), recruits) - 61 * (1 - shortfall(np.arange(1, 4)))
     assert got.departure == pytest.approx(np.sqrt(np.mean(gaps**2)))
 
-    cube = SEA.krill.simulate(model=CURVE.derive(asymptote=asymptote)).isel(scenario=0)
+    cube = SEA.krill.simulate(model=CURVE.derive(recruit_length=recruits)).isel(scenario=0)
 
     def expected(net, logs):
         strengths = dict(zip(got.cohort.values, np.exp(logs), strict=True))
@@ -60,32 +64,36 @@ def check_scores(got, hauls, asymptote):
 
 
 def test_score(hauls):
-    check_scores(SEA.krill.score(hauls, SMALLER).squeeze(), hauls, 56)
+    check_scores(SEA.krill.score(hauls, LARGER).squeeze(), hauls, 25)
 
 
 def test_score_names_what_is_on_a_bound_and_what_did_not_converge(hauls, monkeypatch):
-    stunted = SEA.krill.score(hauls, CURVE.derive(asymptote=30)).squeeze()
+    stunted = SEA.krill.score(hauls, CURVE.derive(asymptote=20), recruit_length=5).squeeze()
     bounds = {"spread": (1, 8), "selectivity_length": (10, 50), "selectivity_width": (1, 10)}
     ended = [name for name in bounds if stunted[name].item() in bounds[name]]
     assert stunted.at_bound.item() == ", ".join(ended) != ""
     monkeypatch.setattr(mixture, "STEPS", 1)
     with pytest.warns(kg.KrillgridWarning, match="did not converge"):
-        assert not SEA.krill.score(hauls, SMALLER).converged
+        assert not SEA.krill.score(hauls, LARGER).converged
 
 
 def test_fit_to_hauls(hauls):
-    fit = SEA.krill.fit_to_hauls(hauls, "asymptote", model=CURVE, bootstrap=2, seed=3)
-    assert fit.estimates == {"asymptote": pytest.approx(56, abs=0.2)}
-    assert (fit.model.growth.asymptote, fit.converged, fit.at_bound) == (fit.estimates["asymptote"], True, ())
-    check_scores(fit.scores.squeeze(), hauls, fit.estimates["asymptote"])
+    fit = SEA.krill.fit_to_hauls(hauls, "recruit_length", model=CURVE, bootstrap=2, seed=3)
+    assert fit.estimates == {"recruit_length": pytest.approx(25, abs=0.2)}
+    assert (fit.model.recruit_length, fit.converged, fit.at_bound) == (
+        fit.estimates["recruit_length"],
+        True,
+        (),
+    )
+    check_scores(fit.scores.squeeze(), hauls, fit.estimates["recruit_length"])
     # A draw is the fit to the years that three blocks of three give, cut to the length of the record.
     assert fit.draws.converged.values.tolist() == [True, True]
     for draw, firsts in enumerate(np.random.default_rng([3, 0]).integers(8, size=(2, 3))):
         years = [(first + step) % 8 for first in firsts for step in range(3)][:8]
         drawn = hauls.isel(haul=years).assign_coords(haul=range(8), copy=("haul", range(8)))
-        again = SEA.krill.fit_to_hauls(drawn, "asymptote", model=fit.model, survey="copy", bootstrap=0)
-        assert fit.draws.asymptote[draw] == pytest.approx(again.estimates["asymptote"], abs=0.005)
-    assert abs(fit.draws.asymptote - fit.estimates["asymptote"]).max() > 0.01
+        again = SEA.krill.fit_to_hauls(drawn, "recruit_length", model=fit.model, survey="copy", bootstrap=0)
+        assert fit.draws.recruit_length[draw] == pytest.approx(again.estimates["recruit_length"], abs=0.005)
+    assert abs(fit.draws.recruit_length - fit.estimates["recruit_length"]).max() > 0.01
 
 
 def test_score_growth():

@@ -91,3 +91,16 @@ def test_impossible_parameters_are_refused(name, value):
         constant(0.5).krill.bpr(
             model=MODEL, food=1, parameters={name: xr.DataArray([0.5, value], dims="draw")}
         )
+
+
+def test_the_stock_is_projected_on_each_of_its_draws():
+    sea, draws = (
+        xr.Dataset({"temperature": 1.0, "chlorophyll": 0.5}),
+        kg.datasets.fitted_draws("seasonal-fitted"),
+    )
+    options = {"gammas": [0, 0.1], "runs": 4, "seed": 1, "stocks": 10, "years": 3}
+    got = sea.krill.project_stock(model="seasonal-fitted", parameters=draws.isel(draw=[0, 1]), **options)
+    second = kg.models.get("seasonal-fitted").derive(**{name: draws[name][1].item() for name in draws})
+    alone = sea.krill.project_stock(model=second, **options)
+    assert_allclose(got.survey_biomass.isel(draw=1).squeeze(), alone.survey_biomass.squeeze())
+    assert (got.survey_biomass.isel(draw=0) != got.survey_biomass.isel(draw=1)).all()

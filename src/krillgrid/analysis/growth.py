@@ -11,11 +11,12 @@ from krillgrid.cohort.plan import model_parameters
 from krillgrid.cohort.plan.inputs import Inputs
 from krillgrid.cohort.plan.life_history import as_array
 from krillgrid.cohort.plan.options import Options, check_names
+from krillgrid.cohort.plan.plan import Plan
 from krillgrid.cohort.plan.planning import inputs_of, make_plan
 from krillgrid.cohort.plan.run_warnings import on_parameters
 from krillgrid.cohort.plan.schedule import TRACK, day_of_year
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError, silenced, warn
+from krillgrid.errors import InputError, ModelWarning, silenced, warn
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.model_calendar import TimeAxis, date_text, first_day, model_days
 from krillgrid.models import Model, MoultGrowth, SeasonalGrowth, get
@@ -110,14 +111,33 @@ def growth_rate(
     >>> round(sea.krill.growth_rate(length=40, model="atkinson2006").item(), 4)
     0.2077
     """
+    plan, inputs = plan_one_day(ds, length, age, date, options)
+    rate, (axis, source) = rate_on(plan), _finest_axis(inputs)
+    if axis is not None and source is not None:
+        rate = rate.rename({_STEP: axis.dim}).transpose(axis.dim, ...)
+        rate = rate.assign_coords(
+            {k: c.variable for k, c in source.coords.items() if c.ndim and set(c.dims) <= set(rate.dims)}
+        )
+        if "time" not in rate.dims and axis.dated:
+            rate = rate.drop_vars("time", errors="ignore").rename({axis.dim: "time"})
+    kept = {name: value for name, value in plan.attrs.items() if name not in _COHORT_OPTIONS}
+    return (
+        described(rate, "mm day-1", "growth rate").assign_attrs(kept | inputs.sources).rename("growth_rate")
+    )
+
+
+def plan_one_day(
+    ds: xr.Dataset, length: Lengths, age: float | xr.DataArray | None, date: object, options: Options
+) -> tuple[Plan, Inputs]:
+    """Plan one day's growth with each step of the forcing as a cell, and return that forcing too."""
     if name := next((name for name in _COHORT_OPTIONS if options.get(name) is not None), None):
         raise InputError(f"growth_rate follows no cohort, so it has no {name}. It takes age= and date=.")
     options = _with_length(options, length)
     model, given, varied = model_parameters.settle(get(options["model"]), options)
     for message in on_parameters(options.get("parameters"), model):
-        warn(message)
+        warn(message, ModelWarning)
     inputs = inputs_of(ds, options)
-    axis, source = _finest_axis(inputs)
+    axis = _finest_axis(inputs)[0]
     day = _days(inputs, axis, date, model)
     steps = xr.Dataset(
         {name: _on_days(field, inputs.axes[name], axis, day) for name, field in inputs.fields.items()}
@@ -132,19 +152,23 @@ def growth_rate(
         steps["temperature"] = 0 * steps["sea"]
     # Food and a drifting latitude are now keywords. A latitude that is a coordinate stays.
     steps = steps.drop_vars({"sea", "food", "latitude"}.intersection(steps.data_vars))
-    rate, attrs = _one_day(steps.assign_attrs(inputs.dataset.attrs), model, given, varied)
-
-    if axis is not None and source is not None:
-        rate = rate.rename({_STEP: axis.dim}).transpose(axis.dim, ...)
-        rate = rate.assign_coords(
-            {k: c.variable for k, c in source.coords.items() if c.ndim and set(c.dims) <= set(rate.dims)}
+    options = changed({}, **{**given, "model": model, "parameters": varied})
+    with silenced():  # Warnings about whole lives do not bear on one day.
+        plan = make_plan(steps.assign_attrs(inputs.dataset.attrs), options, uv=False)
+    if plan.record is not None:
+        raise InputError(
+            "A scenario has dates of its own. Give its field by month, or add it to the forcing."
         )
-        if "time" not in rate.dims and axis.dated:
-            rate = rate.drop_vars("time", errors="ignore").rename({axis.dim: "time"})
-    kept = {name: value for name, value in attrs.items() if name not in _COHORT_OPTIONS}
-    return (
-        described(rate, "mm day-1", "growth rate").assign_attrs(kept | inputs.sources).rename("growth_rate")
-    )
+    return plan, inputs
+
+
+def rate_on(plan: Plan) -> xr.DataArray:
+    """Run a plan from `plan_one_day`, and return its growth in mm a day."""
+    if isinstance(plan.model.growth, MoultGrowth):
+        rate = run(plan, ["moult_growth"])["moult_growth"].isel(day=0, drop=True)
+    else:
+        rate = run(plan, ["final_length"])["final_length"] - plan.fields["recruit_length"].variable
+    return rate.isel(cohort=0, drop=True)
 
 
 def _with_length(options: Options, length: Lengths) -> Options:
@@ -231,21 +255,3 @@ def _on_days(field: xr.DataArray, own: TimeAxis, axis: TimeAxis | None, day: xr.
     steps = own.steps_on(day.values)
     field = field.isel({own.dim: np.maximum(steps, 0)}).rename({own.dim: _STEP})
     return field.where(xr.DataArray(steps >= 0, dims=_STEP))
-
-
-def _one_day(
-    steps: xr.Dataset, model: Model, given: dict[str, Any], varied: Mapping[str, xr.DataArray]
-) -> tuple[xr.DataArray, dict[str, Any]]:
-    """Run the steps as cells for one day, and return their growth with the run's attributes."""
-    options = changed({}, **{**given, "model": model, "parameters": varied})
-    with silenced():  # Warnings about whole lives do not bear on one day.
-        plan = make_plan(steps, options, uv=False)
-    if plan.record is not None:
-        raise InputError(
-            "A scenario has dates of its own. Give its field by month, or add it to the forcing."
-        )
-    if isinstance(model.growth, MoultGrowth):
-        rate = run(plan, ["moult_growth"])["moult_growth"].isel(day=0, drop=True)
-    else:
-        rate = run(plan, ["final_length"])["final_length"] - plan.fields["recruit_length"].variable
-    return rate.isel(cohort=0, drop=True), plan.attrs

@@ -15,7 +15,7 @@ from krillgrid.cohort.plan.cells import on_cells_of
 from krillgrid.cohort.plan.options import Options
 from krillgrid.cohort.plan.plan import Plan
 from krillgrid.cohort.plan.planning import make_plan
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import EstimateWarning, InputError, warn
 from krillgrid.fitting.food_fit import FoodFit, lengths_at
 from krillgrid.progress import computed, counted
 from krillgrid.quantities import AGE_MONTH
@@ -175,12 +175,14 @@ def _warn_of_each(food: xr.DataArray, highest: float) -> None:
             warn(
                 f"In {name}, food is at a bound (0 or {highest:g} mg m-3) in "
                 f"{cell['months_at_bound'].item():g} months, so the model cannot follow the reference "
-                f"there. The RMS error is {cell.item():.2f} mm."
+                f"there. The RMS error is {cell.item():.2f} mm.",
+                EstimateWarning,
             )
         if not cell["converged"]:
             warn(
                 f"In {name}, the fit of food stopped before it converged, at an RMS error of "
-                f"{cell.item():.2f} mm."
+                f"{cell.item():.2f} mm.",
+                EstimateWarning,
             )
 
 
@@ -191,7 +193,11 @@ def _warn_of_all(food: xr.DataArray, highest: float) -> None:
         warn(
             f"In {bounded} of {int(error.count())} cells, food is at a bound (0 or {highest:g} mg m-3) in "
             "some months, or of no help, so the model cannot follow the reference there. The coordinate "
-            f"rms_error reaches {float(error.max()):.2f} mm."
+            f"rms_error reaches {float(error.max()):.2f} mm.",
+            EstimateWarning,
         )
     if stopped := int((~food["converged"]).sum()):
-        warn(f"In {stopped} cells the fit of food stopped early; the coordinate converged says where.")
+        warn(
+            f"In {stopped} cells the fit of food stopped early; the coordinate converged says where.",
+            EstimateWarning,
+        )

@@ -1,8 +1,9 @@
-"""This module fits a model to net hauls, with a bootstrap and a test on regions left out of the fit."""
+"""This module fits a model to net hauls and growth rates, with a bootstrap and tests on what is left out."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,11 +17,12 @@ from krillgrid.cohort.plan import model_parameters
 from krillgrid.cohort.plan.options import Options, check_names
 from krillgrid.cohort.plan.outputs import UNLIKE_OBSERVED
 from krillgrid.cohort.plan.planning import DEFAULT_MODEL
-from krillgrid.errors import silenced, warn
-from krillgrid.fitting.free_parameters import Free, Wanted, free_parameters, starting_model
+from krillgrid.errors import EstimateWarning, ModelWarning, silenced, warn
+from krillgrid.fitting.free_parameters import Wanted, free_parameters, starting_model
 from krillgrid.fitting.least_squares import Minimum
 from krillgrid.fitting.mixture import Mixture
 from krillgrid.fitting.problem import Problem, Weights
+from krillgrid.fitting.rate_tables import Tables, rate_tables, table_scores
 from krillgrid.fitting.skill import as_scores, in_region
 from krillgrid.fitting.survey_cohorts import Cohorts
 from krillgrid.fitting.surveys import Dates, Hauls, Surveys, surveys_of
@@ -34,11 +36,12 @@ _DRAWS_AT_ONCE = 250
 _MOST_DRAWS = 100_000
 # A second minimum within this factor of the first could be the lower one in some draws.
 _RIVAL = 1.25
+_SHOWN = ("skill", "left_out_skill", "departure", "at_bound", "sites")
 
 
 @dataclass(frozen=True, repr=False)
 class HaulFit:
-    """This holds what `fit_to_hauls` found. Print it for a summary.
+    """This holds what `fit_to_hauls` found. Print it for a summary, and keep it with `kg.save`.
 
     Attributes
     ----------
@@ -49,12 +52,14 @@ class HaulFit:
     draws
         Those values for each bootstrap ``draw``, for ``parameters=``. None without a bootstrap.
     scores
-        As from `score`, on ``region``. With several regions it has ``left_out_skill`` too: the skill in each
-        region of a fit to the others.
+        As from `score`, on ``region``. With several regions, or with ``growth=``, it has ``left_out_skill``
+        too: the skill in each region of a fit to all the other evidence.
     converged
-        Whether the fit to all regions converged.
+        Whether the fit to all the evidence converged.
     at_bound
         The parameters that ended on a bound.
+    growth_scores
+        As from `score_growth`, on ``table``, with ``left_out_skill``. None without ``growth=``.
     """
 
     model: Model
@@ -63,21 +68,23 @@ class HaulFit:
     scores: xr.Dataset
     converged: bool
     at_bound: tuple[str, ...]
+    growth_scores: xr.Dataset | None = None
 
     def __repr__(self) -> str:
         values = pd.DataFrame({"estimate": self.estimates})
         if self.draws is not None:
             for share in (0.05, 0.95):
                 values[f"{share:.0%}"] = [float(self.draws[name].quantile(share)) for name in self.estimates]
-        shown = [name for name in ("skill", "left_out_skill", "departure", "at_bound") if name in self.scores]
         lines = [
             f"{self.model.name}: {'converged' if self.converged else 'NOT CONVERGED'}"
             + (f", with {', '.join(self.at_bound)} on a bound" if self.at_bound else ""),
             values.to_string(float_format="{:.4g}".format),
-            self.scores[shown]
-            .to_dataframe()[shown]
-            .to_string(float_format="{:.2f}".format, index_names=False),
         ]
+        for scores in (self.scores, self.growth_scores):
+            if scores is not None:
+                shown = [name for name in _SHOWN if name in scores]
+                table = scores[shown].to_dataframe()[shown]
+                lines.append(table.to_string(float_format="{:.2f}".format, index_names=False))
         return "\n\n".join(lines)
 
 
@@ -86,6 +93,7 @@ def fit_to_hauls(
     hauls: Hauls,
     free: Wanted,
     *,
+    growth: Tables = None,
     survey: str | Sequence[str] = "year",
     date: Dates = None,
     region: str = "region",
@@ -102,6 +110,10 @@ def fit_to_hauls(
     that begins at age 1, since nets do not catch larvae. Judge the result by ``left_out_skill`` and not by
     the skill on its own surveys.
 
+    With ``growth=``, each region and each table of measured rates counts alike. The fit then minimises::
+
+        Σ over regions of (divergence + penalty)/null + Σ over tables of (1 − skill)
+
     Parameters
     ----------
     hauls, survey, date, region, bins
@@ -109,9 +121,13 @@ def fit_to_hauls(
     free
         The names of the parameters to fit, as for ``parameters=``; or ``{name: (lowest, highest)}``, with
         None for no bound.
+    growth
+        A table of measured growth rates as `score_growth` takes it, or a list or dict of them. Each has its
+        own forcing: keywords such as ``food=`` and ``scenarios=`` apply to the hauls alone.
     bootstrap
-        How many times to fit again on surveys that are resampled in blocks of three years, since neighbouring
-        years share cohorts. The draws cover these parameters only, and not the choice of model.
+        How many times to fit again on resampled data. Surveys are drawn in blocks of three years, since
+        neighbouring years share cohorts, and the rows of each table singly. The draws cover these parameters
+        only, and not the choice of model.
     seed
         For the bootstrap. The draws record the one that was used.
     progress
@@ -134,15 +150,20 @@ def fit_to_hauls(
     start, others = starting_model(ds, first, options)
     chosen = free_parameters(ds, start, free, others)
     surveys = surveys_of(hauls, survey, date, region, bins)
-    resampled = [_resampled(each, bootstrap, [seed, index]) for index, each in enumerate(surveys)]
+    tables = rate_tables(growth, start, chosen, others)
+    drawn_surveys = [_resampled(each, bootstrap, [seed, index]) for index, each in enumerate(surveys)]
+    drawn_sites = [
+        each.resampled(bootstrap, [seed, index]) for index, each in enumerate(tables, len(surveys))
+    ]
     cohorts = Cohorts(ds, start, surveys, others, dict(zip(chosen.paths, chosen.start, strict=True)))
     mixtures = [Mixture(*pair) for pair in zip(surveys, cohorts.met, strict=True)]
 
-    fits = 1 + len(surveys) if len(surveys) > 1 else 1
+    bodies = len(surveys) + len(tables)
+    fits = 1 + bodies if bodies > 1 else 1
     # Trials go to extremes on purpose, so their warnings are withheld.
     with counted(None, "fits", progress, fits + bootstrap) as bar, silenced():
         cohorts.known(chosen.start)
-        problem = Problem(cohorts, mixtures, chosen)
+        problem = Problem(cohorts, mixtures, tables, chosen)
         done = [0.0]
 
         def advance(count: float) -> None:
@@ -151,26 +172,28 @@ def fit_to_hauls(
 
         minima = _whole_and_left_out(problem, fits, advance)
         found, whole = _first(minima), Minimum(*(part[0] for part in minima))
-        draws = _bootstrap(problem, whole, resampled, advance) if bootstrap else None
+        draws = _bootstrap(problem, whole, drawn_surveys, drawn_sites, advance) if bootstrap else None
 
     values = problem.values(found.x)[0]
-    model = _fitted_model(start, first, chosen, values, cohorts, mixtures, others)
+    model = _fitted_model(start, first, problem, values, others)
     scores = _scores(problem, found, model)
     ends = np.isclose(values, [chosen.low, chosen.high], 0, 1e-4 * problem.unit).any(axis=0)
     fit = HaulFit(
         model,
         dict(zip(chosen.names, values.tolist(), strict=True)),
-        None if draws is None else _as_draws(problem.values(draws.x), draws.converged, chosen, model, seed),
+        None if draws is None else _as_draws(problem, draws, model, seed),
         scores,
         bool(found.converged[0]),
         tuple(name for name, ended in zip(chosen.names, ends, strict=True) if ended),
+        table_scores(tables, model, problem.values(found.x)[-len(tables) :]) if tables else None,
     )
     _report(fit, found)
     if jumpy := [name for name, jumps in zip(chosen.names, problem.jumpy, strict=True) if jumps]:
         warn(
             f"{', '.join(jumpy)} changes lengths only in jumps, as by moving the days of moults. The search "
             "may have stopped short of its best value, and its draws vary too little. Compare several "
-            "values with score."
+            "values with score.",
+            EstimateWarning,
         )
     return fit
 
@@ -185,7 +208,8 @@ def _resampled(surveys: Surveys, draws: int, seed: list[int]) -> Floats:
     if draws and years <= 2 * BLOCK:
         warn(
             f"The surveys{surveys.place} span {years} years, and blocks of {BLOCK} years can be drawn from "
-            "them in few ways, so the draws vary too little or not at all. Do not quote their interval."
+            "them in few ways, so the draws vary too little or not at all. Do not quote their interval.",
+            EstimateWarning,
         )
     firsts = np.random.default_rng(seed).integers(years, size=(draws, -(-years // BLOCK)))
     drawn = ((firsts[..., None] + np.arange(BLOCK)) % years).reshape(draws, BLOCK * firsts.shape[1])
@@ -194,33 +218,44 @@ def _resampled(surveys: Surveys, draws: int, seed: list[int]) -> Floats:
 
 
 def _whole_and_left_out(problem: Problem, fits: int, bar: Callable[[float], object]) -> Minimum:
-    """Fit to all regions, and then to all but each in turn.
+    """Fit to all the evidence, then without each region in turn, and then without each table.
 
-    All fits have the same beginnings, so that none learns from the region that it leaves out.
+    All fits have the same beginnings, so that none learns from what it leaves out.
     """
-    regions = 1 - np.eye(fits, len(problem.mixtures), -1)
-    surveys = [mixture.even.repeat(fits, 0) for mixture in problem.mixtures]
-    weights = Weights(regions / regions.sum(axis=1, keepdims=True), surveys)
-    return problem.best(problem.beginnings(), weights, [mixture.starts for mixture in problem.mixtures], bar)
+    mixtures, tables = problem.mixtures, problem.tables
+    used = 1 - np.eye(fits, len(mixtures) + len(tables), -1)
+    regions, by_table = used[:, : len(mixtures)], used[:, len(mixtures) :].T
+    weights = Weights(
+        regions * problem.region_weights if tables else regions / regions.sum(axis=1, keepdims=True),
+        [mixture.even.repeat(fits, 0) for mixture in mixtures],
+        [kept[:, None] * table.even for kept, table in zip(by_table, tables, strict=True)],
+    )
+    minima = problem.best(problem.beginnings(), weights, [mixture.starts for mixture in mixtures], bar)
+    if tables and len(mixtures) == 1:
+        # The fit without the only region cannot tell what the rates do not show, so that keeps its start.
+        unseen = np.flatnonzero(~problem.moves_rates)
+        minima.x[1][:, unseen] = (problem.free.start / problem.unit)[unseen]
+    return minima
 
 
 def _bootstrap(
-    problem: Problem, minima: Minimum, resampled: Sequence[Floats], bar: Callable[[float], object]
+    problem: Problem,
+    minima: Minimum,
+    surveys: Sequence[Floats],
+    sites: Sequence[Floats],
+    bar: Callable[[float], object],
 ) -> Minimum:
     """Fit each resampling, starting from the best fit and from its close rivals, since it may prefer one."""
-    values = minima.x[:, : problem.count]
-    # A minimum within one unit of a better one is the same minimum, reached from another beginning.
-    like_a_better = np.tril(np.abs(values[:, None] - values).max(axis=-1) < 1, -1).any(axis=1)
+    like_a_better = problem.repeats(minima.x, minima.value, len(minima.x))
     rivals = minima.x[~like_a_better & (minima.value <= _RIVAL * minima.value[0])]
-    starts, regions, parts = [], len(resampled), []
+    starts, parts = [], []
     at_fit = problem.cohorts.modelled(problem.values(rivals[:1]))
     for mixture, modelled in zip(problem.mixtures, at_fit, strict=True):
         found = mixture.minima(modelled, mixture.even)
         starts.append(found.x[0, 1:][np.diff(found.value[0]) > 1e-3 * found.value[0, 0]])
-    for first in range(0, len(resampled[0]), _DRAWS_AT_ONCE):
-        surveys = [each[first : first + _DRAWS_AT_ONCE] for each in resampled]
-        weights = Weights(np.full((len(surveys[0]), regions), 1 / regions), surveys)
-        parts.append(_first(problem.best(rivals, weights, starts, bar)))
+    weights = Weights(np.tile(problem.region_weights, (len(surveys[0]), 1)), surveys, sites)
+    for rows in np.split(np.arange(len(surveys[0])), range(_DRAWS_AT_ONCE, len(surveys[0]), _DRAWS_AT_ONCE)):
+        parts.append(_first(problem.best(rivals, weights.of_trials(rows), starts, bar)))
     return Minimum(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -230,19 +265,17 @@ def _first(minima: Minimum) -> Minimum:
 
 
 def _fitted_model(
-    start: Model,
-    first: Model,
-    free: Free,
-    values: Floats,
-    cohorts: Cohorts,
-    mixtures: Sequence[Mixture],
-    options: Mapping[str, Any],
+    start: Model, first: Model, problem: Problem, values: Floats, options: Mapping[str, Any]
 ) -> Model:
     """Return the starting model with the fitted values, and a comment that says what it was fitted to."""
+    free, mixtures = problem.free, problem.mixtures
     data = "; ".join(
         f"{mixture.met.label}, {mixture.surveys.days.size} surveys of "
         f"{mixture.surveys.days[0] // 365}-{mixture.surveys.days[-1] // 365}"
         for mixture in mixtures
+    )
+    data += "".join(
+        f"; and to {table.observed.size} growth rates of {table.label}" for table in problem.tables
     )
     comment = (
         f"{first.name} with {', '.join(free.names)} fitted to net hauls by krillgrid ({data}). It is not the "
@@ -251,8 +284,10 @@ def _fitted_model(
     if options:
         comment += f" It was fitted with {', '.join(f'{name}=' for name in options)}, which it does not hold."
     changes: dict[str, Any] = {**dict(zip(free.paths, values.tolist(), strict=True)), "comment": comment}
+    years = [*(start.haul_years or ()), *(day // 365 for each in mixtures for day in each.surveys.days)]
+    changes["haul_years"] = (min(years), max(years))
     if start.fitted is not None:
-        changes["fitted"] = {"summer_only": False, "with_depth": cohorts.plan.setup.has_depth}
+        changes["fitted"] = {"summer_only": False, "with_depth": problem.cohorts.plan.setup.has_depth}
     return model_parameters.with_values(start, changes)
 
 
@@ -260,6 +295,7 @@ def _scores(problem: Problem, found: Minimum, model: Model) -> xr.Dataset:
     """Score the fit in each region, and also the fit that left that region out."""
     cohorts, values, regions = problem.cohorts, problem.values(found.x), []
     modelled, departures = cohorts.known(values[0]), cohorts.departures(values[:1])[0]
+    others = "evidence" if problem.tables else "regions"
     for index, (mixture, part) in enumerate(zip(problem.mixtures, problem.parts, strict=True)):
         x = mixture.lowest(modelled[index], found.x[0, part])[0]
         regions.append(in_region(mixture, modelled[index], x, departures[index], found.converged[0]))
@@ -269,7 +305,7 @@ def _scores(problem: Problem, found: Minimum, model: Model) -> xr.Dataset:
             regions[-1]["left_out_skill"] = (
                 (),
                 skill,
-                {"units": "1", "long_name": "skill of a fit to the other regions"},
+                {"units": "1", "long_name": f"skill of a fit to the other {others}"},
             )
     run = {
         key: value
@@ -280,8 +316,9 @@ def _scores(problem: Problem, found: Minimum, model: Model) -> xr.Dataset:
     return as_scores({model.name: regions}, {model.name: run}).isel(model=0)
 
 
-def _as_draws(values: Floats, converged: np.ndarray, free: Free, model: Model, seed: int) -> xr.Dataset:
-    """Label the bootstrap's values, which are on (draw, parameter), for ``parameters=``."""
+def _as_draws(problem: Problem, draws: Minimum, model: Model, seed: int) -> xr.Dataset:
+    """Label the bootstrap's values, for ``parameters=``."""
+    free, values = problem.free, problem.values(draws.x)
     result = "%" if isinstance(model.growth, MoultGrowth) else "mm day-1"
     variables = {
         name: ("draw", column, {"units": units.replace("result", result), "long_name": path})
@@ -289,9 +326,11 @@ def _as_draws(values: Floats, converged: np.ndarray, free: Free, model: Model, s
     }
     coords = {
         "draw": ("draw", np.arange(len(values)), {"units": "1", "long_name": "bootstrap draw"}),
-        "converged": ("draw", converged, {"long_name": "whether the draw's fit converged"}),
+        "converged": ("draw", draws.converged, {"long_name": "whether the draw's fit converged"}),
     }
     method = f"bootstrap of each region's surveys in circular blocks of {BLOCK} years"
+    if problem.tables:
+        method += ", and of the rows of each table of growth rates"
     return xr.Dataset(variables, coords, {"model": model.name, "method": method, "seed": seed, **stamp()})
 
 
@@ -299,23 +338,34 @@ def _report(fit: HaulFit, found: Minimum) -> None:
     """Warn of a fit that did not converge, ended on a bound, or gives unbelievable krill."""
     cure = "Free fewer parameters, bound them, or start from better values."
     if not fit.converged:
-        warn(f"The fit did not converge, and its values are only where the search stopped. {cure}")
+        warn(
+            f"The fit did not converge, and its values are only where the search stopped. {cure}",
+            EstimateWarning,
+        )
     elif not found.converged.all():
-        regions = fit.scores["region"].values[~found.converged[1:]].tolist()
-        warn(f"The fits without {regions} did not converge, so their left_out_skill is unsure. {cure}")
+        labels = fit.scores["region"].values.tolist()
+        labels += [] if fit.growth_scores is None else fit.growth_scores["table"].values.tolist()
+        stopped = list(compress(labels, ~found.converged[1:]))
+        warn(
+            f"The fits without {stopped} did not converge, so their left_out_skill is unsure. {cure}",
+            EstimateWarning,
+        )
     if fit.draws is not None and (failed := int((~fit.draws["converged"]).sum())):
         warn(
             f"{failed} of the {fit.draws.sizes['draw']} draws did not converge; their coordinate converged "
-            f"says which. {cure}"
+            f"says which. {cure}",
+            EstimateWarning,
         )
     if fit.at_bound:
         warn(
             f"{', '.join(fit.at_bound)} ended on a bound, so the data do not settle it, or would be fitted "
-            "better by a value beyond the bound."
+            "better by a value beyond the bound.",
+            EstimateWarning,
         )
     if (departure := float(fit.scores["departure"].fillna(0).max())) > UNLIKE_OBSERVED:
         warn(
             f"The fitted krill depart by {departure:.0f} mm from observed length at age. Lengths do not "
             "tell ages, so the fit may have put each age on another's mode. Start from a model with "
-            "believable lengths at age."
+            "believable lengths at age.",
+            ModelWarning,
         )

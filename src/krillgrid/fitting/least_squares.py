@@ -36,13 +36,15 @@ def minimise(
     steps: int,
     reach: float,
     solved: Callable[[int], object] | None = None,
+    needless: Callable[[Floats, Floats], Flags] | None = None,
 ) -> Minimum:
     """Minimise each problem by Levenberg and Marquardt's method.
 
     The unknowns should be scaled alike, to within a factor of 10 or so.
     No step moves any by more than `reach`, since a leap may land where nothing has a slope.
     A problem is solved when a step neither gains nor promises more than `tolerance` times its value. After
-    each step, `solved` is told how many more are.
+    each step, `solved` is told how many more are, and `needless` tells from the points and their values which
+    problems to give up. Those end with an infinite value.
     """
     x = np.clip(start, low, high)
     low, high = np.broadcast_to(low, x.shape), np.broadcast_to(high, x.shape)
@@ -71,6 +73,8 @@ def minimise(
         damping[open_] = np.maximum(damping[open_] * factor, _LEAST_DAMPING)
         growth[open_] = np.where(better, 2, 2 * growth[open_])
         converged[open_] = np.maximum(gain, np.abs(promised)) <= tolerance * value[open_] + 1e-14
+        if needless is not None:
+            value[needless(x, value)] = np.inf
         if solved is not None:
             solved(int(converged[open_].sum()))
     return Minimum(x, value, converged)

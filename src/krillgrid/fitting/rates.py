@@ -1,12 +1,13 @@
 """This module measures the errors of models against observed growth rates."""
 
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from krillgrid.analysis import growth
+from krillgrid.arrays import Flags
 from krillgrid.cohort.plan.cells import on_cells_of
 from krillgrid.cohort.plan.life_history import as_array
 from krillgrid.cohort.plan.options import Options
@@ -49,29 +50,8 @@ def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack
     ([0.051, 0.059], 41)
     """
     chosen = by_label(models, options.get("model"), growth.DEFAULT_MODEL)
-    if name := next((name for name in ("growth_rate", "length", "date") if name not in ds.variables), None):
-        raise InputError(f"The observations have no {name!r}; rename it so. {suggest(name, ds.variables)}")
-    if ds["growth_rate"].ndim != 1:
-        raise InputError(f"growth_rate is on {ds['growth_rate'].dims}; give it along one dimension of sites.")
+    forcing, observed, given, usable = sites_of(ds)
     (site,) = ds["growth_rate"].dims
-    # The sites' own dimension may be named for their dates or lengths, which would be taken for an axis.
-    table = ds.compute().reset_index(site) if site in ds.indexes else ds.compute()
-    table = table.rename_dims({site: "_site"}).drop_vars({site} - {"date", "length"}, errors="ignore")
-    table = table.reset_coords([name for name in _OF_KRILL if name in table.coords])
-    described = table[[name for name in _OF_KRILL if name in table]]
-    usable = described.notnull().to_dataarray().all("variable").values
-    _require(int(usable.sum()))
-    described = described.isel(_site=usable)
-    forcing = table.drop_vars(described.data_vars).isel(_site=usable, missing_dims="ignore")
-    observed = in_units_of(_RATE, as_array("growth_rate", described["growth_rate"]))
-    if (fastest := float(abs(observed).max())) > _FASTEST:
-        warn(f"growth_rate reaches {fastest:g}, and is taken in mm a day. If it is not, give its units.")
-
-    given: dict[str, Any] = {
-        "length": in_units_of(LIFE_HISTORY["recruit_length"], as_array("length", described["length"])),
-        "date": _dates(described["date"]),
-        "age": described.get("age"),
-    }
     for name, value in options.items():
         on_sites = isinstance(value, xr.DataArray) and site in value.dims
         given[name] = _on_sites(value, ds["growth_rate"], usable) if on_sites else value  # type: ignore[arg-type]
@@ -111,6 +91,43 @@ def score_growth(ds: xr.Dataset, models: Models | None = None, **options: Unpack
         attrs=attrs_of_runs({label: rate.attrs for label, rate in rates.items()}),
     )
     return result.rename(_site=site).assign_coords(ds["growth_rate"].isel({site: usable}).coords)
+
+
+class Sites(NamedTuple):
+    """These are the rows of a table that have a rate, a length and a date, along the dimension `_site`."""
+
+    forcing: xr.Dataset
+    observed: xr.DataArray  # mm a day
+    krill: dict[str, Any]  # the length, date and age, as `growth_rate` takes them
+    usable: Flags  # which rows of the table these are
+
+
+def sites_of(ds: xr.Dataset) -> Sites:
+    """Split a table of measured rates into its forcing, its rates and what describes its krill."""
+    if name := next((name for name in ("growth_rate", "length", "date") if name not in ds.variables), None):
+        raise InputError(f"The observations have no {name!r}; rename it so. {suggest(name, ds.variables)}")
+    if ds["growth_rate"].ndim != 1:
+        raise InputError(f"growth_rate is on {ds['growth_rate'].dims}; give it along one dimension of sites.")
+    (site,) = ds["growth_rate"].dims
+    # The sites' own dimension may be named for their dates or lengths, which would be taken for an axis.
+    table = ds.compute().reset_index(site) if site in ds.indexes else ds.compute()
+    table = table.rename_dims({site: "_site"}).drop_vars({site} - {"date", "length"}, errors="ignore")
+    table = table.reset_coords([name for name in _OF_KRILL if name in table.coords])
+    described = table[[name for name in _OF_KRILL if name in table]]
+    usable = described.notnull().to_dataarray().all("variable").values
+    _require(int(usable.sum()))
+    described = described.isel(_site=usable)
+    forcing = table.drop_vars(described.data_vars).isel(_site=usable, missing_dims="ignore")
+    observed = in_units_of(_RATE, as_array("growth_rate", described["growth_rate"]))
+    if (fastest := float(abs(observed).max())) > _FASTEST:
+        warn(f"growth_rate reaches {fastest:g}, and is taken in mm a day. If it is not, give its units.")
+
+    krill: dict[str, Any] = {
+        "length": in_units_of(LIFE_HISTORY["recruit_length"], as_array("length", described["length"])),
+        "date": _dates(described["date"]),
+        "age": described.get("age"),
+    }
+    return Sites(forcing, observed, krill, usable)
 
 
 def _require(sites: int) -> None:

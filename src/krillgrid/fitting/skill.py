@@ -12,7 +12,7 @@ from krillgrid.arrays import Floats
 from krillgrid.cohort.plan.options import Options
 from krillgrid.cohort.plan.outputs import COHORT_ATTRS, TOTALS
 from krillgrid.cohort.plan.planning import DEFAULT_MODEL
-from krillgrid.errors import warn
+from krillgrid.errors import EstimateWarning, warn
 from krillgrid.fitting.mixture import NET, Mixture
 from krillgrid.fitting.survey_cohorts import Cohorts, Modelled
 from krillgrid.fitting.surveys import Dates, Hauls, surveys_of
@@ -111,7 +111,10 @@ def score(
             x, converged = mixture.lowest(modelled)
             if not converged:
                 place = mixture.surveys.place
-                warn(f"The mixture of {label}{place} did not converge, so its skill is too low.")
+                warn(
+                    f"The mixture of {label}{place} did not converge, so its skill is too low.",
+                    EstimateWarning,
+                )
             results[label].append(in_region(mixture, modelled, x, departure, converged))
     return as_scores(results, {label: cohorts.plan.attrs for label, cohorts in runs.items()})
 

@@ -1,5 +1,6 @@
 """This module finds the cohorts that each survey met, and a model's lengths and survival for them."""
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -111,6 +112,12 @@ class Cohorts:
             )
             for met, rows, times in zip(self.met, self._rows, self._times, strict=True)
         ]
+
+    def with_forcing(self, name: str, field: xr.DataArray) -> "Cohorts":
+        """Return the same cohorts with other values of one series, on the same steps."""
+        other = copy.copy(self)
+        other.plan = self.plan.with_fields({name: field})
+        return other
 
     def known(self, trial: Floats | None = None) -> list[Modelled]:
         """Return each region's cohorts for one trial, and refuse it if a cohort has no lengths."""

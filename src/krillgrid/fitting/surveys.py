@@ -10,7 +10,7 @@ import xarray as xr
 
 from krillgrid.arrays import Floats, Integers
 from krillgrid.cohort.plan.schedule import day_of_year
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import InputError, MissingDataWarning, suggest, warn
 from krillgrid.lengths import Bins, bin_edges, bin_index, class_edges
 from krillgrid.model_calendar import first_day, model_days
 from krillgrid.survey.samples import of_each_haul
@@ -99,7 +99,10 @@ def _surveys(region: Any, count: xr.DataArray, names: list[str], date: str | Non
     dates = pd.Series(days).groupby(which).agg(["mean", "min", "max"])
     krill, span = pooled.sum(axis=1), (dates["max"] - dates["min"]).to_numpy()
     if (krill == 0).any():
-        warn(f"The surveys {labels[krill == 0].tolist()!s:.80}{place} have no krill, and are left out.")
+        warn(
+            f"The surveys {labels[krill == 0].tolist()!s:.80}{place} have no krill, and are left out.",
+            MissingDataWarning,
+        )
     if span.max() > _LONGEST_SURVEY:
         warn(
             f"The hauls of the survey {labels.tolist()[span.argmax()]!r}{place} span {span.max()} days, and "

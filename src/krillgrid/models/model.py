@@ -77,6 +77,9 @@ class Model(Parameters):
         model apply to this one too.
     comment
         What the model is fit for. Results carry it.
+    haul_years
+        The first and last year of the net hauls that the model was fitted to, or None. On hauls of those
+        years it has a head start, which `score_driver` reports.
     """
 
     name: str
@@ -96,6 +99,7 @@ class Model(Parameters):
     references: str = ""
     based_on: str = ""
     comment: str = ""
+    haul_years: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -109,6 +113,12 @@ class Model(Parameters):
         if self.start_month not in range(1, 13):
             raise InputError(f"start_month is {self.start_month!r}; give a month from 1 to 12.")
         self._set("start_month", int(self.start_month))
+        if self.haul_years is not None:
+            if np.shape(self.haul_years) != (2,):
+                raise InputError(f"haul_years is {self.haul_years!r}; give (first, last) or None.")
+            self._set(
+                "haul_years", tuple(sorted(int(checked_number("haul_years", y)) for y in self.haul_years))
+            )
         checked_number("max_age", self.max_age, above=self.recruit_age)
         checked_number("min_length", self.min_length, above=self.mass.offset)
         checked_number("max_length", self.max_length, above=self.min_length)
@@ -161,7 +171,7 @@ class Model(Parameters):
         growth = changes.get("growth", self.growth)
         if isinstance(growth, Parameters) and _kind_of(growth) != _kind_of(self.growth):
             unknown = FittedRange()
-            blank = replace(self, fitted=unknown, references="")
+            blank = replace(self, fitted=unknown, references="", haul_years=None)
             model = Parameters.derive(blank, **{**lineage, "based_on": "", **changes})
             return replace(model, fitted=None) if model.fitted is unknown else model
         return super().derive(**{**lineage, **changes})

@@ -8,7 +8,7 @@ import xarray as xr
 from krillgrid.arrays import Labelled
 from krillgrid.errors import InputError
 from krillgrid.plot.lines import finish, pick, series
-from krillgrid.plot.style import label, new_axes, place_name, plain_text
+from krillgrid.plot.style import COLOURS, label, new_axes, place_name, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,6 +130,46 @@ def score_growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
         )
     ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
     return finish(ax, label(scores["observed"]), scores["modelled"])
+
+
+def score_driver(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the skill of a driver's true years beside that of each shifted record, from `score_driver`.
+
+    Each region and model has a row. A driver that explains the hauls has its true years to the right.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Default: those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    scores = _whole(result, "shifted_skill", "model", "region", "shift", source="score_driver()")
+    ax, names = new_axes(ax), []
+    # Shifts go down a row in their order, which keeps equal skills from hiding each other.
+    offsets = np.linspace(-0.25, 0.25, scores.sizes["shift"])
+    for row, (region, model) in enumerate(np.ndindex(scores.sizes["region"], scores.sizes["model"])):
+        one = scores.isel(region=region, model=model)
+        shifted = ax.scatter(one["shifted_skill"], row + offsets, 12, "0.55", linewidths=0)
+        (true,) = ax.plot([one["skill"].item()] * 2, [row - 0.32, row + 0.32], color=COLOURS[1], linewidth=2)
+        lines = [] if one["region"] == "all" else [place_name(one["region"].item())]
+        if scores.sizes["model"] > 1:
+            lines.append(str(one["model"].item()))
+        lines.append(f"chance {one['chance'].item():.2f}{'*' if one['head_start'] else ''}")
+        names.append(plain_text("\n".join(lines)))
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.5, -0.9)
+    ax.legend([true, shifted], ["true years", "shifted years"], frameon=False, ncols=2, loc="upper center")
+    title = str(scores.attrs.get("driver", "the driver"))
+    title += f" in {scores['model'].item()}" if scores.sizes["model"] == 1 else ""
+    ax.set_title(plain_text(f"The years of {title}"), fontsize="medium")
+    note = (
+        "\n* The model was fitted to these years, and has a head start." if scores["head_start"].any() else ""
+    )
+    ax.set_xlabel(label(scores["skill"]) + note)
+    return ax
 
 
 def _whole(result: Labelled, name: str, *dims: str, source: str) -> xr.Dataset:

@@ -15,6 +15,7 @@ MODELS = (
         fitted=FittedRange(
             length=atkinson2006.FITTED.length, temperature=atkinson2006.FITTED.temperature, with_depth=True
         ),
+        haul_years=(1992, 2020),
         references=f"{_PAPER.references}; fitted by krillgrid to the hauls of the US AMLR Program (NOAA) and "
         "of CCAMLR's fishery observers",
         comment="For whole lives on temperature with depth. It is krillgrid's fit and not the paper's: to "
