@@ -1,6 +1,7 @@
 """Time scores, fits and calibration on synthetic hauls.
 
 python benchmarks/scoring.py                  seconds of wall and of CPU time
+python benchmarks/scoring.py --joint          the fit to hauls and growth rates, against its limits
 python benchmarks/scoring.py --coverage 50    how often 90% intervals hold the truth, in 50 sets of hauls
 """
 
@@ -48,11 +49,12 @@ def fitted(hauls: dict[str, xr.Dataset], bootstrap: int):
     )
 
 
-def report(what: str, work: Callable[[], object], each: int = 1) -> None:
+def report(what: str, work: Callable[[], object], each: int = 1) -> float:
     wall, cpu = time.perf_counter(), time.process_time()
     work()
     wall, cpu = (time.perf_counter() - wall) / each, (time.process_time() - cpu) / each
     print(f"{what:<62}{wall:7.3f} s, {cpu:7.3f} s of CPU", flush=True)
+    return cpu
 
 
 def speed() -> None:
@@ -82,6 +84,48 @@ def speed() -> None:
         report(f"calibrate_food for {model}, each of {sea} cells", food.compute, sea)
 
 
+def joint_evidence() -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
+    """Return 36 years of synthetic chlorophyll, and 56 synthetic surveys of krill that lived on it."""
+    random, months = np.random.default_rng(1), xr.date_range("1985", "2020-12", freq="MS")
+    food = np.array([[0.4], [0.5], [0.9]]) * random.lognormal(0, 0.4, (3, 36)).repeat(12, axis=1)
+    sea = REGIONS.assign(chlorophyll=xr.DataArray(food, {"region": REGIONS.region, "time": months}))
+    dates = {region: [f"{year}-{day}" for year in range(2011, 2021)] for region, day in area48.DATES.items()}
+    dates["south_shetlands"] = [f"{year}-{day}" for year in range(1992, 2010) for day in ("01-25", "02-27")]
+    hauls = {}
+    for region, days in dates.items():
+        recruits = xr.DataArray(random.lognormal(0, 0.8, 36), {"cohort": range(1985, 2021)})
+        population = sea.sel(region=region).krill.population_by_length(
+            days, model="seasonal-fitted", recruits=recruits, spread=4, bins=np.arange(12, 62)
+        )
+        caught = population.abundance.squeeze("scenario") / (1 + np.exp((32 - population.length) / 4))
+        counts = random.multinomial(300, (caught / caught.sum("length")).values.T)
+        coords = {
+            "length": caught.length.values,
+            "date": ("haul", caught.time.values),
+            "survey": ("haul", days),
+        }
+        hauls[region] = xr.Dataset({"count": (("haul", "length"), counts)}, coords)
+    return sea, hauls
+
+
+def joint() -> None:
+    """Time a fit of seven parameters to three regions and both tables that ship."""
+    sea, hauls = joint_evidence()
+    sea.krill.score(hauls, "seasonal-fitted", survey="survey")
+    times = [
+        report(
+            "Fitting hauls and growth rates, and leaving out each", lambda: area48.refit_seasonal(sea, hauls)
+        ),
+        report("The same with 200 bootstrap draws", lambda: area48.refit_seasonal(sea, hauls, 200)),
+    ]
+    report(
+        "Shifting 36 years of chlorophyll in three regions",
+        lambda: sea.krill.score_driver(hauls, "chlorophyll", "seasonal-fitted", survey="survey"),
+    )
+    if times[0] > 20 or times[1] > 180:
+        raise SystemExit("The joint fit is over its limit: 20 s of CPU, and 180 s with the draws.")
+
+
 def coverage(sets: int) -> None:
     fits = [fitted(synthetic_hauls(seed), 100) for seed in range(sets)]
     for name, true in TRUTH.items():
@@ -99,5 +143,11 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--coverage", type=int, metavar="SETS")
-    sets = parser.parse_args().coverage
-    coverage(sets) if sets else speed()
+    parser.add_argument("--joint", action="store_true")
+    args = parser.parse_args()
+    if args.coverage:
+        coverage(args.coverage)
+    elif args.joint:
+        joint()
+    else:
+        speed()

@@ -37,7 +37,11 @@ def validation_page(comparisons: list[Comparison]) -> str:
     old = re.split(r"^(?=## )", (DOCS / "validation.md").read_text(encoding="utf-8"), flags=re.MULTILINE)[1:]
     sections = {text.partition("\n")[0]: text.rstrip() + "\n" for text in old}
     sections |= {f"## {each.paper}": as_markdown([each]) for each in comparisons}
-    files = "".join(f"| {module.TITLE} | `{'`, `'.join(module.FILES)}` |\n" for module in ON_DATA)
+    files = ""
+    for module in ON_DATA:
+        files += f"| {module.TITLE} | `{'`, `'.join(module.FILES)}` |\n"
+        if optional := getattr(module, "OPTIONAL_FILES", ()):
+            files += f"| its tests of dated forcing | `{'`, `'.join(optional)}` |\n"
     return "\n".join([VALIDATION + files, *sections.values()])
 
 

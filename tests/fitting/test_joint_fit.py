@@ -143,6 +143,24 @@ def test_other_models_are_fitted_to_rates(model, name, true):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Unbounded(kg.models.Law):
+    k: float = kg.models.parameter(0.002, "day-1")
+
+    @staticmethod
+    def step(krill, env, p):
+        krill.length += p.k * (50 - krill.length)
+
+
+def test_a_law_that_breaks_down_in_far_trials_is_fitted():
+    sea, start = xr.Dataset({"temperature": 1.0}), START.derive(growth=Unbounded(), max_age=3)
+    hauls = hauls_from(sea, YEARS[:3], 1, model=start.derive(k=0.003))[0]
+    sites = TABLES["first"].assign(growth_rate=0.003 * (50 - TABLES["first"].length))
+    assert fit_of(hauls, "k", sea, growth=sites, model=start).estimates["k"] == pytest.approx(0.003, rel=0.01)
+    with pytest.raises(kg.InputError, match="negative or infinite"):
+        fit_of(hauls, "k", sea, model=start.derive(k=-5))
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

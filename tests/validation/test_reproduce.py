@@ -1,11 +1,12 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from krillgrid.cli import main
-from krillgrid.validation import ON_DATA
+from krillgrid.validation import ON_DATA, compare_all
 
 PAGE = Path(__file__).parents[2] / "docs/validation.md"
 TOMS_ROW = "| Survival to day 1650"
@@ -39,7 +40,14 @@ def test_the_manual_holds_what_the_command_computes(tmp_path, capsys):
     assert "--overwrite" in capsys.readouterr().err
 
 
-def test_the_toms_cohorts(reference_data, tmp_path):
+def test_the_toms_cohorts(reference_data, tmp_path, monkeypatch):
+    def with_uv_figures_only(*folders):
+        return [
+            each if "Mangel" in each.paper else replace(each, figures={}) for each in compare_all(*folders)
+        ]
+
+    # The test above draws the other papers' figures, which are most of the command's work.
+    monkeypatch.setattr("krillgrid.cli.reproduce.compare_all", with_uv_figures_only)
     assert main(["reproduce", "-o", str(tmp_path), "--toms", str(reference_data / "uv")]) == 0
     assert sections(tmp_path / "validation.md") == sections(PAGE)
 

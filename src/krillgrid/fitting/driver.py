@@ -140,7 +140,7 @@ def _rolled(field: xr.DataArray, axis: TimeAxis, years: int) -> xr.DataArray:
 def _tested(cohorts: Cohorts, surveys: Sequence[Surveys], name: str) -> xr.Dataset:
     """Score one model in every region, on the true record and on each shifted one."""
     field, axis = cohorts.plan.fields[name], cohorts.plan.axes[name]
-    shifts = np.arange(2, _years(axis) - 1)
+    shifts = list(range(2, _years(axis) - 1))
     true = cohorts.known()
     with silenced():  # The true record has given the warnings.
         shifted = [cohorts.with_forcing(name, _rolled(field, axis, years)).known() for years in shifts]

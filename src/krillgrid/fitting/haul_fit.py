@@ -184,11 +184,11 @@ def fit_to_hauls(
         None if draws is None else _as_draws(problem, draws, model, seed),
         scores,
         bool(found.converged[0]),
-        tuple(name for name, ended in zip(chosen.names, ends, strict=True) if ended),
+        tuple(compress(chosen.names, np.ravel(ends))),
         table_scores(tables, model, problem.values(found.x)[-len(tables) :]) if tables else None,
     )
     _report(fit, found)
-    if jumpy := [name for name, jumps in zip(chosen.names, problem.jumpy, strict=True) if jumps]:
+    if jumpy := list(compress(chosen.names, problem.jumpy)):
         warn(
             f"{', '.join(jumpy)} changes lengths only in jumps, as by moving the days of moults. The search "
             "may have stopped short of its best value, and its draws vary too little. Compare several "

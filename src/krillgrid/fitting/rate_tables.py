@@ -52,11 +52,15 @@ class RateTable:
         return {path: xr.DataArray(trials[:, index], dims=TRIAL) for path, index in self._columns.items()}
 
     def modelled(self, trials: Floats) -> Floats:
-        """Return the rates on (trial, site), for `trials` on (trial, free parameter)."""
-        rates = rate_on(self._plan.with_fields(self._fields(trials))).variable.isel(scenario=0)
-        return np.asarray(rates.set_dims({TRIAL: len(trials), "_site": self._complete.size}))[
-            :, self._complete
-        ]  # type: ignore[no-untyped-call]
+        """Return the rates on (trial, site), or NaN in the trials where the law fails."""
+        try:
+            rates = rate_on(self._plan.with_fields(self._fields(trials))).variable.isel(scenario=0)
+        except InputError:
+            if len(trials) == 1:
+                return np.full((1, self.observed.size), np.nan)
+            return np.vstack([self.modelled(half) for half in np.array_split(trials, 2)])
+        rates = rates.set_dims({TRIAL: len(trials), "_site": self._complete.size})  # type: ignore[no-untyped-call]
+        return np.asarray(rates)[:, self._complete]
 
     def objective(self, rates: Floats, slopes: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the misfit, its gradient and Gauss's Hessian. `slopes` is on (trial, parameter, site)."""
@@ -88,7 +92,9 @@ def rate_tables(growth: Tables, model: Model, free: Free, options: Mapping[str, 
         try:
             tables.append(RateTable(label, table, model, free))
         except InputError as error:
-            raise InputError(f"The growth rates {label!r} cannot be used. {error}") from None
+            # A site's length is run as that of a recruit.
+            cause = str(error).replace("recruit_length", "length")
+            raise InputError(f"The growth rates {label!r} cannot be used. {cause}") from None
     return tables
 
 

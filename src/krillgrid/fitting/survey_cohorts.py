@@ -95,12 +95,23 @@ class Cohorts:
         self._window = np.unique(np.concatenate([each.ravel() for each in days]))
         self._times = [np.searchsorted(self._window, each) for each in days]
 
-    def modelled(self, trials: Floats | None = None) -> list[Modelled]:
-        """Return each region's cohorts, for `trials` on (trial, free parameter) or for the model as it is."""
+    def modelled(self, trials: Floats) -> list[Modelled]:
+        """Return each region's cohorts for `trials` on (trial, free parameter), or NaN if the law fails."""
         each = self._window.size * self.plan.years.size * self.plan.cells.get("region", 1)
-        if trials is not None and len(trials) > (most := max(1, _MOST_VALUES // each)):
-            parts = [self.modelled(trials[first : first + most]) for first in range(0, len(trials), most)]
-            return [Modelled(*np.concatenate(region, axis=1)) for region in zip(*parts, strict=True)]
+        step = max(1, _MOST_VALUES // each)
+        if len(trials) <= step:
+            try:
+                return self._run(trials)
+            except InputError:
+                # A trial may take a law of the user's where it breaks down, so those trials are sought out.
+                if len(trials) == 1:
+                    return [Modelled(*np.full((2, 1, *met.alive.shape), np.nan)) for met in self.met]
+                step = -(-len(trials) // 2)
+        parts = [self.modelled(trials[first : first + step]) for first in range(0, len(trials), step)]
+        return [Modelled(*np.concatenate(region, axis=1)) for region in zip(*parts, strict=True)]
+
+    def _run(self, trials: Floats | None) -> list[Modelled]:
+        """Return each region's cohorts from one run, of the trials or of the model as it is."""
         result = run(self._with(trials), Modelled._fields, self._window)
         length, survival = (_as_array(result[name], "cohort", "time") for name in Modelled._fields)
         return [
@@ -121,7 +132,7 @@ class Cohorts:
 
     def known(self, trial: Floats | None = None) -> list[Modelled]:
         """Return each region's cohorts for one trial, and refuse it if a cohort has no lengths."""
-        found = self.modelled(None if trial is None else trial[None])
+        found = self._run(None if trial is None else trial[None])
         for met, values in zip(self.met, found, strict=True):
             if (absent := np.isnan(values).any(axis=(0, 1))).any():
                 raise InputError(

@@ -24,9 +24,10 @@ _FIRST_DAY = "2001-11-02"
 _BASIS = """\
 Krill of 26 mm grow for 165 days at 60.96°S, 45.46°W, on the surface temperature and chlorophyll of the
 paper's Fig. 2. Forcing and curves were read by program from the vector paths of the copy that is kept with
-the paper's code (February 2023), which we have not compared with the printed figure. The season begins on
-day 306 of the year, 2 November. Rows give the final length in mm. Our defaults follow each model's own
-paper, from which the comparison's code departs in several ways."""
+the paper's code (February 2023), which we have not compared with the printed figure.
+
+The season begins on day 306 of the year, 2 November. Rows give the final length in mm. Our defaults follow
+each model's own paper, from which the comparison's code departs in several ways."""
 _FIXED_MOULTS = "The comparison rounds each period between moults to whole days and fixes it in advance"
 _SMOOTHED = "other curves between the laws for small and large krill, 0.25 mm classes and Runge–Kutta steps"
 

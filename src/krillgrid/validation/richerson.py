@@ -38,7 +38,8 @@ def _model(name: str, ratio: float = 1) -> models.Model:
 
 def _sea(temperatures: np.ndarray | list[float]) -> xr.Dataset:
     axis = xr.Variable("celsius", temperatures, {"units": "degC", "long_name": "temperature"})
-    return xr.Dataset({"temperature": axis, "chlorophyll": polar_front_chlorophyll()}, {"celsius": axis})
+    # The paper's cycle is the model's food, and not raw chlorophyll of the kind that a run warns of.
+    return xr.Dataset({"temperature": axis, "food": polar_front_chlorophyll()}, {"celsius": axis})
 
 
 def compare() -> Comparison:
@@ -120,7 +121,7 @@ def _rates() -> "Figure":
     sea = _sea(np.linspace(-1, 8, 46))
     sizes = xr.DataArray([10, 20, 30, 35], {"recruits": ["10 mm", "20 mm", "30 mm", "35 mm"]})
     for ax, name in zip(axes, (ONE, TWO), strict=True):
-        grown = operators.grow(sea, model=_model(name), recruit_length=sizes, start_month=1, max_age=1)
+        grown = operators.grow(sea, model=_model(name), recruit_length=sizes, start_month=1, days=2)
         rate = grown["length"].sel(day=2) - grown["length"].sel(day=1)
         draw_lines(described(rate, "mm day-1", "growth rate"), sea["celsius"], ax)
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)

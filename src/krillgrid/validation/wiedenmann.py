@@ -15,7 +15,7 @@ from krillgrid.analysis.transport import transported_recruits
 from krillgrid.cohort import operators
 from krillgrid.cohort.population import biomass
 from krillgrid.datasets.samples import scotia_sea, wiedenmann_figure
-from krillgrid.errors import KrillgridWarning
+from krillgrid.errors import KrillgridWarning, silenced
 from krillgrid.fitting.calibration import calibrate_food
 from krillgrid.plot import analyses, cohorts
 from krillgrid.plot.lines import draw_lines
@@ -257,6 +257,8 @@ def _contours(runs: Runs) -> "Figure":
     figure, axes = panels(_title(9, "warming against food"), 2)
     for ax, (region, warmest) in zip(axes, {PENINSULA: 5, GEORGIA: 2}.items(), strict=True):
         grid = np.linspace(0, warmest, 21), np.linspace(-1, 1, 21)
-        analyses.warming_food_surface(warming_food_surface(runs.forcing.sel(region=region), *grid), ax=ax)
+        with silenced():  # The paper's grid reaches water so warm and poor that its krill shrink away.
+            surface = warming_food_surface(runs.forcing.sel(region=region), *grid)
+        analyses.warming_food_surface(surface, ax=ax)
         ax.set_title(NAMES[region])
     return figure
