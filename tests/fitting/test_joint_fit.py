@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from simulated_hauls import hauls_from
+from zarr.storage import MemoryStore
 
 import krillgrid as kg
 from krillgrid.models.description import rebuilt
@@ -200,6 +201,11 @@ def test_a_fit_is_saved_and_opened(fit, name, tmp_path):
     assert repr(opened) == repr(fit)
     bpr = [SEA.krill.bpr(model=each.model, parameters=each.draws) for each in (opened, fit)]
     xr.testing.assert_identical(*bpr)
+
+
+def test_a_fit_is_saved_in_a_store(fit):
+    kg.save(fit, store := MemoryStore())
+    assert_same(kg.open_fit(store), fit)
 
 
 def test_a_fit_of_ones_own_law_needs_that_law(fit, tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from krillgrid import models
 from krillgrid.errors import InputError
@@ -12,9 +12,12 @@ from krillgrid.fitting.haul_fit import HaulFit
 from krillgrid.models import Law, Model
 from krillgrid.storage.opening import open_result
 
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
+
 
 def open_fit(
-    source: str | os.PathLike[str],
+    source: "str | os.PathLike[str] | Store",
     *,
     model: str | Model | Law | None = None,
     storage_options: Mapping[str, Any] | None = None,
