@@ -169,8 +169,8 @@ OPERATIONS = {
 }
 # These take tables of observations, or results, in place of forcing; or they repeat `score`.
 NOT_ON_FORCING = {
-    "plot", "monthly_layer_means", "score_growth", "fit_to_hauls", "conversion_factors", "biomass_by_length",
-    "compare_hauls", "scale_to_catch",
+    "plot", "monthly_layer_means", "score_growth", "score_driver", "fit_to_hauls", "conversion_factors",
+    "biomass_by_length", "compare_hauls", "scale_to_catch",
 }  # fmt: skip
 
 

@@ -20,6 +20,7 @@ from krillgrid.forcing.read.profiles import read_profiles
 from krillgrid.forcing.read.toms import open_toms
 from krillgrid.forcing.uv_record import join_uv
 from krillgrid.storage import open_result, save, stage_forcing
+from krillgrid.storage.fits import open_fit
 from krillgrid.survey.length_mass import fit_length_mass
 from krillgrid.survey.read.hauls import read_hauls
 from krillgrid.survey.read.nasc import read_nasc
@@ -40,6 +41,7 @@ __all__ = [
     "join_uv",
     "life_history",
     "models",
+    "open_fit",
     "open_forcing",
     "open_result",
     "open_toms",

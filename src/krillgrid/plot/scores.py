@@ -1,4 +1,4 @@
-"""Figures of models against observed krill."""
+"""These figures set models beside observed krill."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import xarray as xr
 from krillgrid.arrays import Labelled
 from krillgrid.errors import InputError
 from krillgrid.plot.lines import finish, pick, series
-from krillgrid.plot.style import label, new_axes, place_name, plain_text
+from krillgrid.plot.style import COLOURS, label, new_axes, place_name, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _PANEL = (2.2, 1.35)  # inches
 
 
 def score(result: Labelled, *, ax: Any = None) -> Any:
-    """The observed and expected length distributions of each survey, from `score` or a fit's ``scores``.
+    """Draw the observed and expected lengths of each survey, from `score` or a fit's ``scores``.
 
     The legend of each region gives every model's skill, with the departure and bounds to read it by.
 
@@ -83,6 +83,7 @@ def score(result: Labelled, *, ax: Any = None) -> Any:
 
 
 def _surveys(region: xr.Dataset, axes: Any) -> None:
+    """Draw each of a region's surveys as bars, with a line for each model."""
     lengths, widths = region["length"].values, region["bin_width"].values
     for index, ax in enumerate(axes):
         survey = region.isel(survey=index)
@@ -95,6 +96,7 @@ def _surveys(region: xr.Dataset, axes: Any) -> None:
 
 
 def _verdict(one: xr.Dataset) -> str:
+    """Write a model's entry in the legend: its skill, its departure and what ended on a bound."""
     text = f"skill {one['skill'].item():.2f}".replace("-", "−")
     if one["departure"].notnull():
         text += f", departure {one['departure'].item():.1f} mm"
@@ -104,7 +106,7 @@ def _verdict(one: xr.Dataset) -> str:
 
 
 def score_growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
-    """Modelled against observed growth rates, from `score_growth`. The line is where they are equal.
+    """Draw modelled against observed growth rates, from `score_growth`. The line is where they are equal.
 
     Parameters
     ----------
@@ -130,8 +132,48 @@ def score_growth(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
     return finish(ax, label(scores["observed"]), scores["modelled"])
 
 
+def score_driver(result: Labelled, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the skill of a driver's true years beside that of each shifted record, from `score_driver`.
+
+    Each region and model has a row. A driver that explains the hauls has its true years to the right.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Default: those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    scores = _whole(result, "shifted_skill", "model", "region", "shift", source="score_driver()")
+    ax, names = new_axes(ax), []
+    # Shifts go down a row in their order, which keeps equal skills from hiding each other.
+    offsets = np.linspace(-0.25, 0.25, scores.sizes["shift"])
+    for row, (region, model) in enumerate(np.ndindex(scores.sizes["region"], scores.sizes["model"])):
+        one = scores.isel(region=region, model=model)
+        shifted = ax.scatter(one["shifted_skill"], row + offsets, 12, "0.55", linewidths=0)
+        (true,) = ax.plot([one["skill"].item()] * 2, [row - 0.32, row + 0.32], color=COLOURS[1], linewidth=2)
+        lines = [] if one["region"] == "all" else [place_name(one["region"].item())]
+        if scores.sizes["model"] > 1:
+            lines.append(str(one["model"].item()))
+        lines.append(f"chance {one['chance'].item():.2f}{'*' if one['head_start'] else ''}")
+        names.append(plain_text("\n".join(lines)))
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.5, -0.9)
+    ax.legend([true, shifted], ["true years", "shifted years"], frameon=False, ncols=2, loc="upper center")
+    title = str(scores.attrs.get("driver", "the driver"))
+    title += f" in {scores['model'].item()}" if scores.sizes["model"] == 1 else ""
+    ax.set_title(plain_text(f"The years of {title}"), fontsize="medium")
+    note = (
+        "\n* The model was fitted to these years, and has a head start." if scores["head_start"].any() else ""
+    )
+    ax.set_xlabel(label(scores["skill"]) + note)
+    return ax
+
+
 def _whole(result: Labelled, name: str, *dims: str, source: str) -> xr.Dataset:
-    """Restore the dimensions that a selection has taken away."""
+    """Return the result in memory, with the dimensions that a selection has taken away."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"This figure needs the whole result of {source}, not one variable of it.")
     pick(result, name, *dims, source=source)

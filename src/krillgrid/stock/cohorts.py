@@ -116,6 +116,10 @@ def age_classes_of(
     options: dict[str, Any] = dict(given)
     reference = day_of_year("reference", setup.reference)
     if grow_from == "recruitment":
+        draws = options.get("parameters")
+        if isinstance(draws, xr.Dataset) and "model" in draws.attrs and "recruit_age" not in options:
+            # A fit's recruit_length is for the model's own first day, and not for the reference date.
+            options["parameters"] = draws.drop_vars("recruit_length", errors="ignore")
         # Krill are born about 1 January, so that class 1 is three quarters of a year old on 1 October.
         start = {
             "recruit_age": (round(12 * reference / 365) or 12) / 12,
