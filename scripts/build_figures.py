@@ -6,7 +6,9 @@ python scripts/build_figures.py --atlas FILE     and cut docs/data from ocean_at
 
 import argparse
 import io
-import os
+import shutil
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -130,9 +132,11 @@ if __name__ == "__main__":
     parser.add_argument("--atlas", type=Path)
     if atlas := parser.parse_args().atlas:
         cut_atlas(atlas)
-    os.chdir(ROOT)
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
-        outputs_of_examples(page)
+    # The examples read docs/data, and some write files of their own.
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        shutil.copytree(ROOT / "docs/data", "docs/data")
+        for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
+            outputs_of_examples(page)
     south_orkneys = kg.datasets.southern_ocean().sel(lat=-59.5, lon=-45.5)
     cohorts()
     habitat(south_orkneys)

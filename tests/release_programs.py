@@ -222,6 +222,37 @@ def a_catch_limit():
     return kg.stock.catch_limit(kg.stock.decide(runs), 10e6)
 
 
+@written_for("0.4.0")
+def the_seasonal_model_screened():
+    ocean = kg.datasets.southern_ocean().krill.cut_to_box((-60, -40, -64, -48))
+    return ocean.krill.summary(model="seasonal-fitted", food=0.5).krill.screen()
+
+
+@written_for("0.4.0")
+def a_change_by_both_fitted_models():
+    sea = SCOTIA[["temperature"]].krill.mean_year()
+    return sea.krill.bpr_change(scenarios=kg.scenarios(warming=1, food_change=[0, -0.2]), food=0.5)
+
+
+@written_for("0.4.0")
+def uv_from_ozone():
+    return kg.uv_from_ozone(300 + 40 * MONTHS.assign_coords(lat=-62.0), transmission=0.7)
+
+
+@written_for("0.4.0")
+def a_station_with_replicates():
+    dates = ["2001-01-03", "2001-01-03", "2001-01-20", "2001-02-11", "2001-03-05"]
+    table = pd.DataFrame({"date": dates, "temperature": [1.0, 2.0, 0.5, 0.8, 0.1]})
+    return kg.open_forcing(table, average="month").compute()
+
+
+@written_for("0.4.0")
+def a_survey_with_log_limits():
+    transects = pd.DataFrame({"transect": range(4), "NASC": [12, 20, 16, 95]})
+    result = kg.read_hauls(HAULS).krill.biomass_by_length(nasc=transects, area=5e4, limits="log", seed=1)
+    return result[["total_biomass", "total_biomass_lower", "total_biomass_upper"]]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     recorded = {}

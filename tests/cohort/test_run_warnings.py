@@ -40,7 +40,7 @@ def test_a_summer_law_on_raw_chlorophyll_gets_one_warning_before_any_compute(mod
     with no_compute():
         (message,) = said(lambda: RAW.chunk().krill.bpr(model=model))
     assert "fitted in summer" in message
-    assert "wiedenmann2008-fitted" in message
+    assert "seasonal-fitted" in message
 
 
 def test_a_method_that_makes_many_runs_warns_once():
@@ -204,3 +204,28 @@ def test_a_lazy_run_warns_once_however_many_blocks_find_the_same():
     lazy = hot.krill.simulate(food=0.2, recruit_age=1, recruit_length=25)
     [message] = said(lambda: lazy.compute(scheduler="synchronous"))
     assert "shrink" in message
+
+
+def test_only_a_run_through_the_winter_is_warned_of_its_lack_of_depth():
+    run = {"model": "wiedenmann2008-fitted", "start": "11-01"}
+    assert not said(lambda: constant(0.5).krill.bpr(days=165, **run))
+    assert not constant(0.5).krill.check(days=165, **run).advice
+    with pytest.warns(kg.ModelWarning, match="spend the winter"):
+        constant(0.5).krill.bpr(days=250, **run)
+
+
+def test_draws_are_warned_of_only_if_the_other_numbers_do_differ():
+    draws = kg.datasets.fitted_draws().isel(draw=[0])
+    start = kg.models.get("wiedenmann2008").derive(recruit_age=1, recruit_length=22, d=0)
+    sea = SAMPLE[["temperature"]].krill
+    assert not said(lambda: sea.bpr(model=start, parameters=draws))
+    with pytest.warns(kg.ModelWarning, match=r"other numbers differ \(growth.increment.b\)"):
+        sea.bpr(model=start.derive(**{"increment.b": -0.3}), parameters=draws)
+
+
+def test_warnings_are_filtered_by_kind():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kg.ModelWarning)
+        RAW.krill.bpr()
+        with pytest.raises(kg.KrillgridWarning, match="daily rate"):
+            RAW.krill.bpr(natural_mortality=0.0025)

@@ -12,7 +12,7 @@ from krillgrid.cohort.plan.outputs import TOTALS
 from krillgrid.cohort.plan.plan import Plan
 from krillgrid.cohort.plan.planning import DEFAULT_MODEL, make_plan
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, ModelWarning, warn
 from krillgrid.models import Model
 from krillgrid.models.choice import Models, by_label
 from krillgrid.provenance import stamp
@@ -147,5 +147,6 @@ def _warn_of_unequal_terms(plans: Mapping[str, Plan]) -> None:
             warn(
                 f"The models do not run on equal terms, so they differ by more than their growth: "
                 f"{' '.join(differences.values())} To compare growth alone, give "
-                f"{', '.join(f'{term}=' for term in differences)} for all."
+                f"{', '.join(f'{term}=' for term in differences)} for all.",
+                ModelWarning,
             )

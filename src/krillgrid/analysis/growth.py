@@ -14,10 +14,10 @@ from krillgrid.cohort.plan.life_history import as_array
 from krillgrid.cohort.plan.options import Options, check_names
 from krillgrid.cohort.plan.plan import Plan
 from krillgrid.cohort.plan.planning import inputs_of, make_plan
-from krillgrid.cohort.plan.run_warnings import on_parameters
+from krillgrid.cohort.plan.run_warnings import warn_of_parameters
 from krillgrid.cohort.plan.schedule import TRACK, day_of_year
 from krillgrid.cohort.run.apply import run
-from krillgrid.errors import InputError, ModelWarning, silenced, warn
+from krillgrid.errors import InputError, silenced
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.model_calendar import TimeAxis, date_text, first_day, model_days
 from krillgrid.models import Model, MoultGrowth, SeasonalGrowth, get
@@ -135,8 +135,7 @@ def plan_one_day(
         raise InputError(f"growth_rate follows no cohort, so it has no {name}. It takes age= and date=.")
     options = _with_length(options, length)
     model, given, varied = model_parameters.settle(get(options["model"]), options)
-    for message in on_parameters(options.get("parameters"), model):
-        warn(message, ModelWarning)
+    warn_of_parameters(options.get("parameters"), model)
     inputs = inputs_of(ds, options)
     axis = _finest_axis(inputs)[0]
     day = _days(inputs, axis, date, model)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from krillgrid.checks import checked_fraction
 from krillgrid.cohort.plan.scenarios import FACTORS
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, ModelWarning, warn
 
 # The share of a cell's lives that must be plausible. Like the tests of `plausible`, it is our own choice.
 PASSING_SHARE = 0.9
@@ -47,7 +47,8 @@ def screen(result: xr.Dataset, *, share: float = PASSING_SHARE) -> xr.Dataset:
     if kept.chunks is None and not kept.any():
         warn(
             f"No cell is plausible in {share:.0%} of its lives, so the whole result is NaN. Look at its "
-            "departure and final_length, and choose a model that suits this forcing."
+            "departure and final_length, and choose a model that suits this forcing.",
+            ModelWarning,
         )
     masked = {
         name: variable.where(kept)  # type: ignore[no-untyped-call]

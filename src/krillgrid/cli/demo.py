@@ -21,9 +21,7 @@ def run(args: argparse.Namespace) -> None:
 
     store, picture = args.output / "scotia_sea.zarr", args.output / "scotia_sea.png"
     refuse_existing([store, picture], args.overwrite)
-    print(
-        "Running the Scotia Sea sample, a reconstruction. The first run also compiles the model.", flush=True
-    )
+    print("Running the Scotia Sea sample, a reconstruction.", flush=True)
     cube = operators.simulate(scotia_sea(), scenarios=scenarios(warming=[0, 1, 2]))
     args.output.mkdir(parents=True, exist_ok=True)
     save(cube, store, overwrite=args.overwrite)

@@ -91,7 +91,9 @@ def check(ds: xr.Dataset, **options: Unpack[Options]) -> Report:
         with silenced() as withheld:
             plan = make_plan(ds, options)
         advice += [message for message in withheld if message not in notes]
-        lack = lack_of_depth(plan.fields.get("temperature"), plan.model)
+        lack = lack_of_depth(
+            plan.fields.get("temperature"), plan.model, plan.schedule.select(plan.schedule.known)
+        )
         if lack and not any("add_depth" in sentence for sentence in advice):
             advice.append(
                 f"The temperature {lack}, so it also stands for the deep water in which krill spend the "

@@ -331,7 +331,8 @@ def _as_draws(problem: Problem, draws: Minimum, model: Model, seed: int) -> xr.D
     method = f"bootstrap of each region's surveys in circular blocks of {BLOCK} years"
     if problem.tables:
         method += ", and of the rows of each table of growth rates"
-    return xr.Dataset(variables, coords, {"model": model.name, "method": method, "seed": seed, **stamp()})
+    attrs = {"model": model.name, "model_parameters": json.dumps(model.describe(), ensure_ascii=False)}
+    return xr.Dataset(variables, coords, {**attrs, "method": method, "seed": seed, **stamp()})
 
 
 def _report(fit: HaulFit, found: Minimum) -> None:

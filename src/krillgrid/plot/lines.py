@@ -10,7 +10,7 @@ import xarray as xr
 
 from krillgrid.arrays import Labelled
 from krillgrid.cohort.plan.scenarios import FACTORS, unstack_scenarios
-from krillgrid.errors import InputError, suggest, warn
+from krillgrid.errors import InputError, MissingDataWarning, suggest, warn
 from krillgrid.plot.style import COLOURS, label, new_axes, place_name, plain_text
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def finish(ax: "Axes", x: str, y: xr.DataArray) -> "Axes":
 
 def warn_if_empty(values: np.ndarray, name: Hashable) -> None:
     if np.isnan(values).all():
-        warn(f"There is nothing to draw: {name} is NaN throughout, as on land.")
+        warn(f"There is nothing to draw: {name} is NaN throughout, as on land.", MissingDataWarning)
 
 
 def draw_lines(y: xr.DataArray, x: xr.DataArray, ax: "Axes | None", **marks: Any) -> "Axes":

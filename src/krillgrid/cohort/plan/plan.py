@@ -111,7 +111,7 @@ class Plan:
 
     def for_food_trials(self) -> "Plan":
         """Return a plan without data or cells that takes food by month of age, and is small to send."""
-        setup = replace(self.setup, food_by_age=True, watched=())
+        setup = replace(self.setup, food_by_age=True, block_warnings=())
         empty = {"fields": {}, "cells": {}, "coords": xr.Coordinates(), "dataset": xr.Dataset(), "attrs": {}}
         return replace(self, setup=setup, dated=False, **empty)  # type: ignore[arg-type]
 

@@ -22,11 +22,11 @@ from krillgrid.cohort.plan.options import Options, check_names
 from krillgrid.cohort.plan.outputs import DAILY, POPULATION, TOTALS
 from krillgrid.cohort.plan.plan import Plan
 from krillgrid.cohort.plan.sampled_forcing import on_tracks
-from krillgrid.cohort.plan.scenario_fields import check_against, idle_changes, scenario_fields
+from krillgrid.cohort.plan.scenario_fields import check_against, scenario_fields, warn_of_idle_changes
 from krillgrid.cohort.plan.scenarios import FACTORS, scenario_table
 from krillgrid.cohort.plan.schedule import TIMING, choose_cohorts, common_record, on_years
 from krillgrid.cohort.plan.setup import RunSetup
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, ModelWarning, warn
 from krillgrid.forcing.grid.layers import LAYER
 from krillgrid.forcing.standardize.split_time import or_with_years_apart
 from krillgrid.kernels.law.code import LawCode
@@ -64,7 +64,7 @@ def make_plan(
     ice_threshold = _ice_threshold(given.get("ice_threshold"), model) if grows else None
     needs = _needs(law_inputs or (), scenarios, ice_threshold, temperature=temperature, uv=uv)
     if uv is None and "uv" not in needs.series and scenarios["uv_change"].any():
-        warn("uv_change has no effect while uv_sensitivity is 0 in every scenario.")
+        warn("uv_change has no effect while uv_sensitivity is 0 in every scenario.", ModelWarning)
 
     # Find the forcing and the settings, and put them on the same cells.
     inputs = gather(ds, model, needs, given)
@@ -103,21 +103,25 @@ def make_plan(
         axes[BY_AGE] = time_axis(by_age)
 
     fills_food = _fills_food(given.get("food_gaps"))
-    gaps = list(run_warnings.on_missing_steps(axes, running, fills_food))
-    messages = [
-        *gaps,
-        *run_warnings.on_missing_months(axes, running),
-        *run_warnings.on_mortality(settings, age_dim),
-    ]
-    messages += run_warnings.on_parameters(options.get("parameters"), model)
-    law = _prepared(model.growth, cells) if grows and isinstance(model.growth, Law) else None
-    if law is not None:
-        messages += run_warnings.on_law(law)
-    if grows:
-        messages += idle_changes(scenarios, needs.series, model.name)
-        messages += run_warnings.on_growth(
-            model, inputs, fields, given, int((running.end - running.begin).max())
+    dated = "track_start" in fields if given.get("dates") is None else bool(given["dates"])
+    if dated and record is None and given.get("cohorts") is None:
+        raise InputError(
+            "The forcing has no dates, so neither has the result. Leave dates out, or give cohorts=."
         )
+    law = _prepared(model.growth, cells) if grows and isinstance(model.growth, Law) else None
+    selectivity = given.get("selectivity")
+    selectivity = np.zeros((2, 0)) if selectivity is None else hazards.knots("selectivity", selectivity)
+
+    # The run can go ahead. Warn of what may mislead in it.
+    warned_of_gaps = run_warnings.warn_of_missing_steps(axes, running, fills_food)
+    run_warnings.warn_of_missing_months(axes, running)
+    run_warnings.warn_of_mortality(settings, age_dim)
+    run_warnings.warn_of_parameters(options.get("parameters"), model)
+    if law is not None:
+        run_warnings.warn_of_law(law)
+    if grows:
+        warn_of_idle_changes(scenarios, needs.series, model.name)
+        run_warnings.warn_of_growth(model, inputs, fields, given, running)
     setup = RunSetup(
         model=model,
         law=law,
@@ -132,19 +136,10 @@ def make_plan(
         food_by_age=food_by_age,
         fills_food=fills_food,
         ice_threshold=ice_threshold,
-        selectivity=np.zeros((2, 0))
-        if given.get("selectivity") is None
-        else hazards.knots("selectivity", given["selectivity"]),
+        selectivity=selectivity,
         factors=np.array([*(scenarios[name].fillna(0).values for name in FACTORS), *change_layers]),
-        watched=run_warnings.to_watch(bool(gaps), settings["natural_mortality"]),
+        block_warnings=run_warnings.left_to_blocks(warned_of_gaps, settings["natural_mortality"]),
     )
-    dated = "track_start" in fields if given.get("dates") is None else bool(given["dates"])
-    if dated and record is None and given.get("cohorts") is None:
-        raise InputError(
-            "The forcing has no dates, so neither has the result. Leave dates out, or give cohorts=."
-        )
-    for message in messages:
-        warn(message)
     sources = {name: describe(field.isel({LAYER: 0}).rename(None)) for name, field in changes.items()}
     attrs = attributes_of(setup, {**inputs.sources, **sources}, settings)
     return on_tracks(

@@ -1,14 +1,14 @@
 """Warming and change in food that vary from place to place, as forcing of a run."""
 
 import math
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from krillgrid.arrays import Integers
 from krillgrid.cohort.plan.scenarios import FACTORS, FIELDS
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError, ModelWarning, warn
 from krillgrid.forcing.grid.layers import LAYER
 from krillgrid.forcing.standardize.pipeline import standardize_array
 from krillgrid.forcing.standardize.units import in_units_of
@@ -60,11 +60,14 @@ def scenario_fields(
     return fields, layers
 
 
-def idle_changes(table: xr.Dataset, read: Collection[str], model: str) -> Iterator[str]:
-    """Yield a warning for each factor that changes forcing which the model does not read."""
+def warn_of_idle_changes(table: xr.Dataset, read: Collection[str], model: str) -> None:
+    """Warn of each factor that changes forcing which the model does not read."""
     for name, changed in ACTS_ON.items():
         if changed not in read and (table[name] != 0).any():
-            yield f"{name} has no effect on {model}, which reads no {changed}. Choose a model that does."
+            warn(
+                f"{name} has no effect on {model}, which reads no {changed}. Choose a model that does.",
+                ModelWarning,
+            )
 
 
 def _standardized(name: str, field: xr.DataArray) -> xr.DataArray:

@@ -27,4 +27,4 @@ class RunSetup:
     ice_threshold: float | None
     selectivity: Floats
     factors: Floats  # (factor, scenario), and then the layer of each factor's field, or −1
-    watched: tuple[int, ...]  # the warnings that the run checks for
+    block_warnings: tuple[int, ...]  # those that each block checks for

@@ -17,7 +17,6 @@ from krillgrid.cohort.plan.schedule import TIMING, Schedule, distinct_columns
 from krillgrid.cohort.plan.setup import RunSetup
 from krillgrid.cohort.run.kernel_call import BlockResults
 from krillgrid.cohort.run.series import Columns, plain
-from krillgrid.errors import warn
 from krillgrid.kernels.layout import Scenarios
 from krillgrid.models import packing
 from krillgrid.quantities import SERIES
@@ -80,14 +79,14 @@ class CohortBlock:
             )
             run.add(cells, Schedule.of(years, timing, self.setup.whole_tracks), model)
 
-        if run_warnings.DAILY_MORTALITY in self.setup.watched:
+        if run_warnings.DAILY_MORTALITY in self.setup.block_warnings:
             run.warnings[run_warnings.DAILY_MORTALITY] = run_warnings.looks_daily(
                 fields.get(BY_AGE, fields["natural_mortality"]).values
             )
-        for warning in self.setup.watched:
+        for warning in self.setup.block_warnings:
             if run.warnings[warning] and warning not in self.warned:
                 self.warned.add(warning)
-                warn(run_warnings.found(warning, self.setup.model))
+                run_warnings.warn_from_block(warning, self.setup.model)
         if "extrapolated" in run.out and self.setup.model.fitted is None:
             run.out["extrapolated"][:] = np.nan
         results = tuple(_for_apply_ufunc(name, run.out[name], shape) for name in self.outputs)

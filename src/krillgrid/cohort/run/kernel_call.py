@@ -49,7 +49,7 @@ class BlockResults:
         self._table: tuple[Model, Floats] | None = None
         self.column = np.arange(sizes["cell"]) if varied else np.zeros(sizes["cell"], np.int64)
         # The kernel does not check for a warning whose flag is already set.
-        self.warnings = ~np.isin(range(len(run_warnings.FINDINGS)), setup.watched)
+        self.warnings = ~np.isin(range(len(run_warnings.FROM_BLOCKS)), setup.block_warnings)
 
         def output(name: str, *leading: int) -> Floats:
             """Return an array of NaN for an output, which is empty if the output is not wanted."""
