@@ -48,7 +48,7 @@ def run_keywords(settings: Settings) -> Settings:
 
 
 def keywords_by_model(settings: Settings) -> list[Settings]:
-    """Of each run that the settings ask for."""
+    """Return the keywords of each run that the settings ask for."""
     keywords = run_keywords(settings)
     names = keywords.pop("model", [None])
     return [{**keywords, "model": name} for name in ([names] if isinstance(names, str) else names)]

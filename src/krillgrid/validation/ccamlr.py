@@ -1,7 +1,6 @@
 """The stock projection against the results that CCAMLR stores with its krill base case."""
 
 import functools
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from krillgrid import stock
-from krillgrid.errors import KrillgridWarning
+from krillgrid.errors import silenced
 from krillgrid.plot.stock import decision_rules
 from krillgrid.validation.report import Comparison, Row, numbers, panels
 
@@ -85,8 +84,7 @@ def base_case(
 def _projected(scenario: "pd.Series[Any]", by_gamma: pd.DataFrame) -> xr.Dataset:
     setup = {"based_on": "48.1-2021", **scenario[_INPUTS].to_dict()}
     gammas = by_gamma.loc[[scenario.name], "gamma"].to_numpy()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", KrillgridWarning)  # Two of their inputs give an M near 0.
+    with silenced():  # Two of their inputs give an M near 0.
         pairs = _pairs(*scenario[_INPUTS[:4]])
         return stock.project(setup, gammas, seed=_SEED, pairs=pairs, details=False, progress=False)
 
@@ -99,8 +97,7 @@ def _pairs(*recruitment: float) -> xr.Dataset:
 
 
 def _gammas(title: str, scenario: "pd.Series[Any]", by_gamma: pd.DataFrame, runs: xr.Dataset) -> Row:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", KrillgridWarning)  # The table says where no γ passes.
+    with silenced():  # The table says where no γ passes.
         decision = stock.decide(runs)
     theirs = scenario[["gamma1_interpolated", "gamma2_interpolated"]].to_numpy(dtype=float)
     ours, errors = (

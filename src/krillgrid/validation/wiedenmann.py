@@ -1,6 +1,5 @@
 """Wiedenmann et al. 2008, on the Scotia Sea sample."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -15,7 +14,7 @@ from krillgrid.analysis.transport import transported_recruits
 from krillgrid.cohort import operators
 from krillgrid.cohort.population import biomass
 from krillgrid.datasets.samples import scotia_sea, wiedenmann_figure
-from krillgrid.errors import KrillgridWarning, silenced
+from krillgrid.errors import silenced
 from krillgrid.fitting.calibration import calibrate_food
 from krillgrid.plot import analyses, cohorts
 from krillgrid.plot.lines import draw_lines
@@ -52,9 +51,7 @@ def compare() -> Comparison:
     drifted = transported_recruits(ds, PENINSULA, GEORGIA).reset_coords(drop=True)
     local = operators.bpr(ds).reset_coords(drop=True)
     bpr = xr.concat([local, drifted.expand_dims(region=[TRANSPORTED])], "region", join="outer")
-    with warnings.catch_warnings():
-        # The table reports this.
-        warnings.filterwarnings("ignore", f"In {PENINSULA}, food is at a bound", KrillgridWarning)
+    with silenced():  # Food at the Peninsula ends on a bound, which the table reports.
         food = calibrate_food(ds), calibrate_food(ds.sel(region=[PENINSULA]), highest=5)
     runs = Runs(ds, bpr.squeeze(), temperature_regression(ds).squeeze(), biomass(ds).squeeze(), *food)
     rows = [

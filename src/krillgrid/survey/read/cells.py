@@ -156,9 +156,9 @@ def warn_of_structure(
     def among(pattern: str) -> list[str]:
         return [column for column in table.worded(pattern) if column in unused]
 
-    def tell(columns: list[str], doubt: str) -> None:
+    def tell(columns: list[str], message: str) -> None:
         if columns:
-            warn(f"{table.name}: {listed(columns)} {doubt.replace('COLUMN', repr(columns[0]))}")
+            warn(f"{table.name}: {listed(columns)} {message.replace('COLUMN', repr(columns[0]))}")
             named.extend(columns)
             unused[:] = [column for column in unused if column not in columns]
 

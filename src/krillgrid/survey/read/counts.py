@@ -139,13 +139,13 @@ def _count_that_never_varies(
     if (numbers == rows[hauls]).all() and len(hauls) > 2 * len(rows):
         return None
     if np.unique(numbers).size > 1:
-        doubt = (
+        message = (
             f"{table.name}: column {column!r} is the same at every length of a haul, like a sample size. "
             f"Name the counts with count=, give count=False if each row is one animal, or count={column!r}."
         )
         if not plainly_counts and (repeated or len(hauls) - len(rows) > 3):
-            raise InputError(doubt)
-        warn(doubt)
+            raise InputError(message)
+        warn(message)
     return column
 
 

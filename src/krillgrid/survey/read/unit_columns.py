@@ -100,10 +100,10 @@ def _told_by_its_cells(table: Table, column: str, quantities: Sequence[Measured]
     ]
     unsettled = [q for q in quantities if q.default and not (q.chosen or table.units(q.column))]
     if len(found) > 1 or (not found and unsettled):
-        doubt = f"{table.name}: it is not plain what {listed(written)} in column {column!r} describes"
+        message = f"{table.name}: it is not plain what {listed(written)} in column {column!r} describes"
         if any(map(_UNUSABLE.match, written)) and not table.worded("sv|ts|mvbs|threshold"):
-            raise InputError(f"{doubt}. Convert the values to mm, g or m² nmi⁻², and remove that column.")
-        warn(f"{doubt}, so it is not used. Put the units in the headings, as in 'length (mm)'.")
+            raise InputError(f"{message}. Convert the values to mm, g or m² nmi⁻², and remove that column.")
+        warn(f"{message}, so it is not used. Put the units in the headings, as in 'length (mm)'.")
         return []
     return found
 
