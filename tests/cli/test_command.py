@@ -176,3 +176,15 @@ def test_depth_can_be_added_and_axes_declared_in_utf16(tmp_path, capsys):
     assert "0% of lives are above 10 mm" in capsys.readouterr().out
     expected = sst.krill.add_depth().krill.bpr(model="wiedenmann2008-fitted")
     np.testing.assert_allclose(kg.open_result(paths[1]).bpr, expected)
+
+
+def test_the_reach_of_added_depth_can_be_set(tmp_path, capsys):
+    sst = kg.datasets.southern_ocean().isel(depth=0, drop=True).krill.cut_to_box((-60, -54, -63, -58)) + 1
+    sst.to_netcdf(tmp_path / "sst.nc")
+    words = ["run", str(tmp_path / "sst.nc"), "-o", str(tmp_path / "a.zarr"), "--reach", "300"]
+    assert main(words) == 1
+    assert "--reach has no effect without --add-depth" in capsys.readouterr().err
+    assert main([*words, "--add-depth", "--model", "wiedenmann2008-fitted"]) == 0
+    deep, usual = (sst.krill.add_depth(reach=m).krill.bpr(model="wiedenmann2008-fitted") for m in (300, 100))
+    assert not np.allclose(deep, usual, equal_nan=True)
+    np.testing.assert_allclose(kg.open_result(tmp_path / "a.zarr").bpr, deep)

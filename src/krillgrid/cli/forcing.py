@@ -21,9 +21,11 @@ from krillgrid.quantities import QUANTITIES
 def opened(settings: Settings) -> Iterator[xr.Dataset]:
     if "forcing" not in settings:
         raise InputError("Name the forcing files, on the command line or as forcing in the TOML file.")
-    for name in ("region_label", "partial_cells"):
-        if settings.get(name) and "regions" not in settings:
-            raise InputError(f"{option(name)} has no effect without --regions. Add that, or leave it out.")
+    for name, needed in {"region_label": "regions", "partial_cells": "regions", "reach": "add_depth"}.items():
+        if settings.get(name) and settings.get(needed, False) is False:
+            raise InputError(
+                f"{option(name)} has no effect without {option(needed)}. Add that, or leave it out."
+            )
     reading = chosen(
         settings,
         [*QUANTITIES, "box", "time_stamps", "sheet", "encoding", "decimal", "day_first", "group", "average"],
@@ -31,13 +33,13 @@ def opened(settings: Settings) -> Iterator[xr.Dataset]:
     reading |= {name: settings.get(f"{name}_column") for name in ("date", "region", "depth")}
     reading["axes"] = _axes(settings.get("axes"))
     with open_forcing(settings["forcing"], units=_units(settings.get("units")), **reading) as source:
-        forcing = add_depth(source) if settings.get("add_depth") else source
+        forcing = add_depth(source, **chosen(settings, ["reach"])) if settings.get("add_depth") else source
         if "regions" not in settings:
             yield forcing
         else:
             yield regional_mean(
                 forcing,
-                _regions(settings["regions"]),
+                parsed_regions(settings["regions"], "--regions"),
                 label=settings.get("region_label"),
                 partial_cells=settings.get("partial_cells", False),
             )
@@ -79,14 +81,15 @@ def _axes(given: str | list[str] | dict[str, Any] | None) -> dict[str, Any] | No
     }
 
 
-def _regions(given: str | list[str] | dict[str, Any]) -> Any:
-    if isinstance(given, dict):
+def parsed_regions(given: str | list[str] | dict[str, Any] | None, flag: str) -> Any:
+    """Parse a polygon file's path, the names of regions, or boxes as NAME=WEST,EAST,SOUTH,NORTH."""
+    if given is None or isinstance(given, dict):
         return given
     words, form = [given] if isinstance(given, str) else given, "NAME=WEST,EAST,SOUTH,NORTH"
     if not any(re.fullmatch(r"(.*=)?[-+\d., ]+", word) for word in words):
         return words[0] if len(words) == 1 else words
-    boxes = _pairs(words, "--regions", form)
+    boxes = _pairs(words, flag, form)
     try:
         return {name: tuple(map(float, box.split(","))) for name, box in boxes.items()}
     except ValueError:
-        raise InputError(f"--regions has {' '.join(words)}. Write each as {form}, in degrees.") from None
+        raise InputError(f"{flag} has {' '.join(words)}. Write each as {form}, in degrees.") from None

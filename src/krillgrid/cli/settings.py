@@ -64,6 +64,7 @@ PLACES = {
     },
     "region_label": {"metavar": "COLUMN", "help": "the polygon file's column of names"},
     "add_depth": _switch("give surface temperature the profile of a climatology"),
+    "reach": _number("METRES", "for --add-depth: how deep the surface's changes go; default: 100"),
     "partial_cells": _switch("count each cell by the share of it that is in the region"),
 }
 READING: Group = {

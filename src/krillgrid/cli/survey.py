@@ -9,6 +9,7 @@ import xarray as xr
 
 from krillgrid.cli import survey_output as output
 from krillgrid.cli.common import add_command, refuse_existing
+from krillgrid.cli.forcing import parsed_regions
 from krillgrid.cli.survey_options import (
     AS_OPTIONS,
     ESTIMATE_OPTIONS,
@@ -181,7 +182,7 @@ def _estimate(args: argparse.Namespace, nasc: Nasc, exports: list[Any]) -> xr.Da
         length_mass=_specimens(args, text, of_specimens) if args.specimens else args.length_mass,
         bins=args.bins[0] if args.bins and len(args.bins) == 1 else args.bins,
         conversion=conversion,
-        **{name: _regions(getattr(args, name), f"--{name}") for name in ("outline", "subareas")},
+        **{name: parsed_regions(getattr(args, name), f"--{name}") for name in ("outline", "subareas")},
         label=args.region_label,
         **{name: getattr(args, name) for name in ESTIMATE_OPTIONS},
     )
@@ -200,17 +201,6 @@ def _specimens(args: argparse.Namespace, text: dict[str, Any], where: dict[str, 
     species = args.species if "species_column" in shared or species_column(table, None) else None
     masses = {"mass": args.mass, "mass_units": args.mass_units}
     return read_specimens(args.specimens, species=species, where=where, **masses, **shared, **text)
-
-
-def _regions(words: list[str] | None, flag: str) -> Any:
-    """Parse a polygon file's path, the names of regions, or boxes as NAME=WEST,EAST,SOUTH,NORTH."""
-    if not words or all("=" not in word or Path(word).exists() for word in words):
-        return words[0] if words and len(words) == 1 else words
-    boxes = parsed_pairs(words, flag, form := "NAME=WEST,EAST,SOUTH,NORTH")
-    try:
-        return {name: tuple(map(float, box.split(","))) for name, (box,) in boxes.items()}
-    except ValueError:
-        raise InputError(f"{flag} has {' '.join(words)}. Write each once as {form}, in degrees.") from None
 
 
 def parsed_area(words: list[str] | None) -> float | dict[str, float] | Path | None:
