@@ -21,10 +21,21 @@ def _integral(
 
 
 @kernel
-def layer_means(profiles: NDArray[np.float32 | np.float64], depths: Floats, layers: Floats) -> Floats:
-    """Average (step, level, cell) to (layer, step, cell), skipping gaps and holding the end values."""
+def layer_means(
+    profiles: NDArray[np.float32 | np.float64],
+    depths: Floats,
+    layers: Floats,
+    limits: NDArray[np.float32 | np.float64],
+    means: Floats,
+    start: int,
+) -> int:
+    """Average (step, level, cell) over layers, skipping gaps and holding the end values.
+
+    The results are added to `means` (layer, step, cell) from the step `start` on. Return the number of
+    values that lie outside the two `limits`.
+    """
     steps, levels, cells = profiles.shape
-    means = np.zeros((len(layers), steps, cells))
+    lowest, highest, outside = limits[0], limits[1], 0
     # Each cell's last level with a value. The loops over cells are innermost, so that they are vectorised.
     upper, at_upper = np.empty(_LANES), np.empty(_LANES)
     for index in range(steps):
@@ -33,16 +44,22 @@ def layer_means(profiles: NDArray[np.float32 | np.float64], depths: Floats, laye
             upper[:], at_upper[:] = -np.inf, np.nan
             for level in range(levels):
                 lower, values = depths[level], profiles[index, level, first : first + lanes]
+                previous = profiles[index, max(level - 1, 0), first : first + lanes]
+                present = after_gap = 0
+                for lane in range(lanes):
+                    own = values[lane]
+                    outside += (own < lowest) | (own > highest)
+                    present += own == own
+                    after_gap += (own == own) & (previous[lane] != previous[lane])
+                if not present:
+                    continue
+                # Without gaps, the layers that end above the previous level are finished.
+                finished = depths[level - 1] if level and not after_gap else -np.inf
                 for layer in range(len(layers)):
                     top, bottom = layers[layer, 0], layers[layer, 1]
-                    if top >= lower:
+                    if top >= lower or bottom <= finished:
                         continue
-                    unfinished = 0
-                    for lane in range(lanes):
-                        unfinished += (upper[lane] < bottom) & (values[lane] == values[lane])
-                    if not unfinished:
-                        continue
-                    mean = means[layer, index, first : first + lanes]
+                    mean = means[layer, start + index, first : first + lanes]
                     for lane in range(lanes):
                         value = np.float64(values[lane])
                         above = at_upper[lane] if at_upper[lane] == at_upper[lane] else value
@@ -54,7 +71,7 @@ def layer_means(profiles: NDArray[np.float32 | np.float64], depths: Floats, laye
                     at_upper[lane] = value if value == value else at_upper[lane]
             for layer in range(len(layers)):
                 top, bottom = layers[layer, 0], layers[layer, 1]
-                mean = means[layer, index, first : first + lanes]
+                mean = means[layer, start + index, first : first + lanes]
                 for lane in range(lanes):
                     mean[lane] += at_upper[lane] * max(bottom - max(upper[lane], top), 0.0) / (bottom - top)
-    return means
+    return outside

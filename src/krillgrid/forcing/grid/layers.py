@@ -102,13 +102,14 @@ def _staged_layers(temperature: xr.DataArray, layers: Sequence[tuple[float, floa
 def _layer_means(profiles: NDArray[Any], depths: Floats, layers: Floats) -> Floats:
     from krillgrid.kernels import layer_means as kernels
 
-    TEMPERATURE.check(profiles)
     shape = profiles.shape[:-1]
     # Files keep depth second, after time; stepping through that order needs no transposed copy.
     by_step = np.moveaxis(profiles.reshape(shape[0] if shape else 1, -1, depths.size), -1, 1)
-    means = np.empty((len(layers), by_step.shape[0], by_step.shape[2]))
+    means = np.zeros((len(layers), by_step.shape[0], by_step.shape[2]))
     batch = max(1, _VALUES_AT_ONCE // by_step[0].size)
+    limits = np.array([TEMPERATURE.lowest, TEMPERATURE.highest], float_type(profiles.dtype))
     for first in range(0, len(by_step), batch):
-        part = np.require(by_step[first : first + batch], float_type(profiles.dtype), ["C", "W", "A"])
-        means[:, first : first + batch] = kernels.layer_means(part, depths.copy(), layers.copy())
+        part = np.require(by_step[first : first + batch], limits.dtype, ["C", "W", "A"])
+        if kernels.layer_means(part, depths.copy(), layers.copy(), limits, means, first):
+            TEMPERATURE.check(profiles)
     return np.moveaxis(means.reshape(len(layers), *shape), 0, -1)
