@@ -3,6 +3,9 @@
 import math
 import warnings
 from collections.abc import Hashable, Sequence
+from functools import partial
+from operator import getitem
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,18 +58,15 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
         if not names:
             continue
         block = CohortBlock(plan.setup, names, rows, on, tuple(inputs), len(plan.cells), warned)
-        meta = np.empty((0,) * (2 + len(plan.cells) + len(added)))
-        sizes_and_meta = {"output_sizes": added, "meta": (meta,) * len(names) if len(names) > 1 else meta}
         with warnings.catch_warnings():
             # dask takes it for an accident that cohorts and scenarios multiply the forcing's chunks.
             warnings.filterwarnings("ignore", "Increasing number of chunks")
             variables = xr.apply_ufunc(
-                block,
+                partial(_on_blocks, block, core_dims, added) if lazy else block,
                 *inputs.values(),
                 input_core_dims=core_dims,
                 output_core_dims=[list(added)] * len(names),
-                dask="parallelized",
-                dask_gufunc_kwargs=sizes_and_meta,
+                dask="allowed",
             )
         for name, variable in zip(names, variables if len(names) > 1 else [variables], strict=True):
             variable = variable.transpose("cohort", *added, "scenario", *plan.cells)
@@ -83,6 +83,33 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
     result = xr.Dataset({name: results[name] for name in outputs}, coords, dict(plan.attrs))
     result = result.assign_coords(plan.scenarios.coords).assign_coords(plan.coords)
     return result.assign_coords(dates_and_places(plan, rows)) if plan.dated and "day" in coords else result
+
+
+def _on_blocks(
+    block: CohortBlock, core_dims: list[list[Hashable]], added: dict[str, int], *arrays: Any
+) -> Any:
+    """Apply `block` to dask arrays, whose core dimensions come last and have one chunk each.
+
+    dask's own ``apply_gufunc`` would copy each block of forcing into an order that the kernel cannot read.
+    """
+    import dask.array as da
+
+    axes, indexed = [f"axis {n}" for n in range(2 + block.cell_axes)], []
+    for array, core in zip(map(da.asarray, arrays), core_dims, strict=True):
+        indexed += [array, (*axes[len(axes) + len(core) - array.ndim :], *core)]
+    meta = np.empty((0,) * (len(axes) + len(added)))
+    settings = {"new_axes": added, "concatenate": False, "meta": meta, "token": block.__name__}
+    results = da.blockwise(partial(_run_block, block), (*axes, *added), *indexed, **settings)  # type: ignore[no-untyped-call]
+    if len(block.outputs) == 1:
+        return results
+    return tuple(results.map_blocks(getitem, n, meta=meta) for n in range(len(block.outputs)))
+
+
+def _run_block(block: CohortBlock, *inputs: Any) -> Any:
+    """Run a block on its inputs, which dask has wrapped in one list for each core dimension."""
+    while any(isinstance(each, list) for each in inputs):
+        inputs = tuple(each[0] if isinstance(each, list) else each for each in inputs)
+    return block(*inputs)
 
 
 def _forcing_copies(plan: Plan) -> int:
