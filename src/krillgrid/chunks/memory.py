@@ -1,12 +1,13 @@
 """How much memory is free, and the refusal of work that cannot fit in it."""
 
+import sys
 from pathlib import Path
 
 from krillgrid.errors import InputError
 
 
 def free_memory() -> int:
-    """Return the bytes that this process can still take, within a container's limit too."""
+    """Return the bytes that this process can still take, within a container's limit and its own."""
     import psutil
 
     free = int(psutil.virtual_memory().available)
@@ -16,6 +17,12 @@ def free_memory() -> int:
             free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
         except (OSError, ValueError):
             continue
+    if sys.platform != "win32":
+        import resource
+
+        # Batch systems limit a job's address space, as ``ulimit -v`` does.
+        if (most := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            free = min(free, most - psutil.Process().memory_info().vms)
     return max(free, 0)
 
 
