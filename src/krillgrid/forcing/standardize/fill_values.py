@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
 
@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import applied, float_type
-from krillgrid.errors import warn
+from krillgrid.errors import MissingDataWarning
 from krillgrid.files.xarray_internals import is_loaded
-from krillgrid.forcing.standardize.plausibility import ValueWarner, thinned
+from krillgrid.forcing.standardize.plausibility import ValueWarner, WarnOnce, thinned
 from krillgrid.forcing.standardize.variable_names import candidates
 from krillgrid.quantities import KELVIN, QUANTITIES, SAME, Conversion, Quantity
 
@@ -92,6 +92,7 @@ class Cleaner:
     conversion: Conversion = SAME
     stated: Declared = Declared()
     warner: ValueWarner | None = None
+    warn: WarnOnce = field(default_factory=WarnOnce, repr=False, compare=False)
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         values = np.asarray(values, dtype=float_type(values.dtype))
@@ -122,7 +123,7 @@ class Cleaner:
         if not low <= code or not (coded := values == code).any():
             return values
         if not self.stated.names_product:
-            warn(
+            self.warn(
                 f"{self.stated.name!r} holds {code:g}, which was read as {meaning:g} {self.quantity.units}, "
                 f"as {product} means it. If it marks missing data, mask it with .where()."
             )
@@ -143,10 +144,11 @@ class Cleaner:
         outside = seen[(seen < low) | (seen > high)]
         # Codes are a few numbers. A range that outlived a change of units cuts through measurements.
         if outside.size > 0.05 * seen.size and (outside.size == seen.size or np.unique(outside).size > 20):
-            warn(
+            self.warn(
                 f"Much of {self.stated.name!r} lies outside its valid range, {low:.4g} to {high:.4g}, and "
                 "counts as missing. If the range is out of date, delete the attributes valid_range, "
-                "valid_min and valid_max."
+                "valid_min and valid_max.",
+                MissingDataWarning,
             )
         return np.where((values < low) | (values > high), np.nan, values)
 

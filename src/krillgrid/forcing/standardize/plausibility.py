@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.errors import warn
+from krillgrid.errors import KrillgridWarning, is_silenced, warn
 from krillgrid.forcing.standardize.horizontal import names_position
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.units import how_to_state
@@ -21,17 +21,34 @@ KRILL_LATITUDE = -62
 _JUDGED_VALUES = 30_000
 
 
+class WarnOnce:
+    """This gives each warning once, however many blocks of a lazy variable call for it."""
+
+    def __init__(self) -> None:
+        self._given: dict[str, object] = {}
+
+    def __call__(self, message: str, kind: type[KrillgridWarning] = KrillgridWarning) -> None:
+        # setdefault lets just one of several threads be the first. A withheld warning is still to be given.
+        if is_silenced() or self._given.setdefault(message, mark := object()) is mark:
+            warn(message, kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The names of tasks are hashes of pickles, and must not depend on what has been read so far.
+        return WarnOnce, ()
+
+
 @dataclass(frozen=True)
 class ValueWarner:
     """This passes a block on, and warns of implausible values in it unless the user was `told` already."""
 
     quantity: str
     told: tuple[str, ...] = field(repr=False)
+    warn: WarnOnce = field(default_factory=WarnOnce, repr=False, compare=False)
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         for message in _warnings_for(self.quantity, thinned(values)):
             if message not in self.told:
-                warn(message)
+                self.warn(message)
         return values
 
 
