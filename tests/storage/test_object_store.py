@@ -9,6 +9,7 @@ from files.servers import KEY, SECRET
 from storage.cubes import BLOCKS, calls, cube
 
 from krillgrid import InputError
+from krillgrid.files.location import Location
 from krillgrid.storage import open_result, save
 
 # The sessions that s3fs caches outlive each test.
@@ -102,3 +103,11 @@ def test_another_fsspec_file_system():
     save(small(1), target)
     save(small(), target, overwrite=True)
     xr.testing.assert_identical(open_result(target), small())
+
+
+def test_an_object_is_read_whole_even_if_it_is_empty(bucket, options):
+    file = Location.parse(f"{bucket}/a", options)
+    assert file.read() is None
+    for content in (b"", b"krill"):
+        file.write(content)
+        assert file.read() == content

@@ -105,18 +105,21 @@ class Move:
             moves.append(last)
         return [*moves, replace(self, source=last.name, old=last.new)]
 
-    def pack(self, index: Index, block: NDArray[Any]) -> NDArray[np.uint8]:
-        """Return an old block's bytes, ordered so that each new block's part of it is one stretch."""
+    def pack(self, index: Index, block: NDArray[Any], end: bytes = b"") -> NDArray[np.uint8]:
+        """Return an old block's bytes, ordered so that each new block's part is one stretch, and `end`."""
         cuts = []
         for (old, new), i in zip(self._edges, index, strict=True):
             inner = new[np.searchsorted(new, old[i], "right") : np.searchsorted(new, old[i + 1])] - old[i]
             cuts.append([slice(*ends) for ends in pairwise([0, *inner.tolist(), int(old[i + 1] - old[i])])])
-        packed, at = np.empty(block.size, self.dtype), 0
+        size = self.block_bytes(index)
+        content = np.empty(size + len(end), np.uint8)
+        content[size:] = list(end)
+        packed, at = content[:size].view(self.dtype), 0
         for window in product(*cuts):
             part = block[window]
             packed[at : at + part.size].reshape(part.shape)[...] = part
             at += part.size
-        return packed.view(np.uint8)
+        return content
 
     def _meetings(self, target: Index) -> Iterator[tuple[Index, tuple[slice, ...], tuple[slice, ...]]]:
         """Yield each old block that a new one meets, and their shared part as a window of each."""
@@ -140,7 +143,7 @@ class Move:
             result[ours] = block[theirs]
         return result
 
-    def from_packed(self, target: Index, read: Callable[[list[Piece]], Iterator[bytes]]) -> NDArray[Any]:
+    def from_packed(self, target: Index, read: Callable[[list[Piece]], Iterator[Any]]) -> NDArray[Any]:
         """Build a new block from stretches of the packed old ones."""
         result, pieces, windows = self._blank(target), [], []
         for index, theirs, ours in self._meetings(target):
@@ -195,8 +198,10 @@ def _tasks(move: Move, *, spills: bool) -> dict[Any, Any]:
             tasks[key] = Task(key, tuple, List(*(TaskRef((held, *index)) for index in product(*spans))))
         key, build = (move.name, *target), _from_spilled if spills else Move.from_blocks
         tasks[key] = Task(key, build, plan, target, TaskRef(groups[spans]))
-    for index in product(*(range(len(sizes)) for sizes in move.old)) if spills else ():
-        tasks[held, *index] = Task((held, *index), _Spilled.of, plan, index, TaskRef((move.source, *index)))
+    if spills:
+        for index in product(*(range(len(sizes)) for sizes in move.old)):
+            key = (held, *index)
+            tasks[key] = Task(key, _Spilled.of, plan, index, TaskRef((move.source, *index)))
     return tasks
 
 

@@ -35,8 +35,8 @@ class Shelf:
     def key(self, index: Index) -> str:
         return f"{self.move.name}/{'.'.join(map(str, index))}"
 
-    def content(self, index: Index, block: NDArray[Any]) -> bytes:
-        return b"".join([self.move.pack(index, block).data, _SEAL])
+    def content(self, index: Index, block: NDArray[Any]) -> memoryview:
+        return self.move.pack(index, block, _SEAL).data
 
     def is_whole(self, index: Index, size: int | None) -> bool:
         length = self.move.block_bytes(index)
@@ -48,7 +48,7 @@ class Shelf:
         with self.folder.credentials_hidden():
             return self.move.from_packed(target, self._read)
 
-    def _read(self, pieces: list[Piece]) -> Iterator[bytes]:
+    def _read(self, pieces: list[Piece]) -> Iterator[bytes | memoryview]:
         return self.folder.read_ranges([(self.key(index), start, stop) for index, start, stop in pieces])
 
 

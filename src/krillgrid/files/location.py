@@ -1,5 +1,6 @@
 """A file or folder on any fsspec file system, with the few operations that storage needs."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -99,6 +100,11 @@ class Location:
     def is_object_store(self) -> bool:
         return self._speaks(_OBJECT_STORES)
 
+    @property
+    def asks_size_first(self) -> bool:
+        """Whether reading a whole file takes two requests, and reading from its start only one."""
+        return self._speaks({"s3"})
+
     def _info(self) -> dict[str, Any]:
         self.fs.invalidate_cache()
         try:
@@ -158,19 +164,27 @@ class Location:
     def read(self, start: int | None = None) -> bytes | None:
         """Return the content from ``start``, or None if there is no such file."""
         try:
-            return bytes(self.fs.cat_file(self.path, start=start))
+            return bytes(self.fs.cat_file(self.path, start=start or (0 if self.asks_size_first else None)))
         except (FileNotFoundError, NotADirectoryError):
             return None
+        except OSError as error:
+            if self.asks_size_first and error.errno == errno.EINVAL:  # An empty object has no start.
+                return bytes(self.fs.cat_file(self.path, start=start))
+            raise
 
-    def read_ranges(self, ranges: Sequence[tuple[str, int, int]]) -> Iterator[bytes]:
-        """Yield the bytes from a start until a stop of each named file in this folder."""
+    def read_ranges(self, ranges: Sequence[tuple[str, int, int]]) -> Iterator[bytes | memoryview]:
+        """Yield the bytes from a start until a stop of each named file here. Each lasts until the next."""
         names, starts, stops = zip(*ranges, strict=True)
         paths = [f"{self.path}/{name}" for name in names]
         if self.is_local:
-            contents = map(read_range, paths, starts, stops)
-        else:
-            contents = self.fs.cat_ranges(paths, list(starts), list(stops))
-        for content in contents:
+            # One buffer serves all, since fresh memory costs more than the reading.
+            buffer = memoryview(bytearray(max(stop - start for _, start, stop in ranges)))
+            for path, start, stop in zip(paths, starts, stops, strict=True):
+                with open(path, "rb") as file:
+                    file.seek(start)
+                    yield buffer[: file.readinto(buffer[: stop - start])]
+            return
+        for content in self.fs.cat_ranges(paths, list(starts), list(stops)):
             if isinstance(content, BaseException):
                 raise content
             yield content
@@ -184,8 +198,9 @@ class Location:
                 "setting 'temporary-directory' says."
             )
 
-    def write(self, content: bytes) -> None:
+    def write(self, content: bytes | memoryview) -> None:
         """Write the file whole or not at all."""
+        content = content if self.is_local else bytes(content)
         if self.is_object_store:
             self.fs.pipe_file(self.path, content)
             return
@@ -237,3 +252,8 @@ def concurrently(function: Callable[[Any], Result], items: Iterable[Any]) -> lis
     """Call a function on each item in threads, so that requests to a server do not wait on each other."""
     with ThreadPoolExecutor(16) as pool:
         return list(pool.map(function, items))
+
+
+def together(*functions: Callable[[], Any]) -> list[Any]:
+    """Call several functions `concurrently`, and return their results."""
+    return concurrently(lambda function: function(), functions)

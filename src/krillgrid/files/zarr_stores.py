@@ -17,6 +17,7 @@ import numpy as np
 import zarr
 from fsspec.implementations.reference import ReferenceNotReachable
 from numpy.typing import NDArray
+from zarr.abc.store import OffsetByteRequest
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from krillgrid.errors import InputError, UnreadableStoreError
@@ -74,6 +75,8 @@ class WholeStore(WrapperStore):
         return True  # Otherwise zarr would read through a copy, which lacks `fills`.
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if byte_range is None and self.location is not None and self.location.asks_size_first:
+            byte_range = OffsetByteRequest(0)
         try:
             content = await super().get(key, prototype, byte_range)
         except ReferenceNotReachable as error:

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from krillgrid.errors import InputError, UnreadableStoreError
 from krillgrid.files.inputs import InputFiles, as_place, files_behind, is_store
-from krillgrid.files.location import Location
+from krillgrid.files.location import Location, concurrently, together
 from krillgrid.forcing.grid.layers import is_staged
 from krillgrid.storage import identity, netcdf, portable, store
 from krillgrid.storage.lock import sole_writer
@@ -106,9 +106,11 @@ def save(
     plan = plan_for(portable.with_notes(dataset, notes), _float_type(dtype), zarr_format)
     inputs = files_behind(plan.graph)
     with location.credentials_hidden(), sole_writer(location) as confirm:
-        job = _Save(
-            plan, inputs, identity.identify(plan, inputs), location, overwrite, resume, progress, confirm
+        run, (state, spare_state) = together(
+            lambda: identity.identify(plan, inputs),
+            lambda: concurrently(state_of, [location, location.beside(PARTIAL)]),
         )
+        job = _Save(plan, inputs, run, location, state, spare_state, overwrite, resume, progress, confirm)
         if is_netcdf:
             job.as_netcdf()
         else:
@@ -165,6 +167,9 @@ class _Save:
     inputs: InputFiles
     run: identity.Identity
     target: Location
+    # What was at the target and at the spare store when the lock was taken.
+    state: State
+    spare_state: State
     overwrite: bool
     resume: bool
     progress: bool | None
@@ -177,14 +182,13 @@ class _Save:
 
     def as_zarr(self) -> None:
         """Write in place if that loses nothing, and otherwise in the spare store, which is then published."""
-        state = state_of(self.target)
-        if state is State.OTHER:
+        if self.state is State.OTHER:
             raise InputError(
                 f"{self.target} exists and is not a Zarr store, so it will not be replaced, even with "
                 "overwrite=True. Choose another target."
             )
         if not self._spare_is_begun():
-            if state is not State.FINISHED:
+            if self.state is not State.FINISHED:
                 self._fill(self.target, self._reusable(self.target))
                 return
             if (done := self._reusable(self.target)) is not None:
@@ -192,7 +196,7 @@ class _Save:
                     self._fill(self.target, done)
                 return
         store.refuse_strangers(self.target)
-        if state is State.FINISHED:
+        if self.state is State.FINISHED:
             self._refuse_other_data(open_zarr)
         self._fill(self.spare, self._reusable(self.spare))
         self.confirm()
@@ -245,16 +249,17 @@ class _Save:
 
     def _spare_is_begun(self) -> bool:
         """Tell whether an earlier save left a spare store, and refuse anything else of that name."""
-        state = state_of(self.spare)
+        state = self.spare_state
         is_foreign = state is State.OTHER or (state is State.FINISHED and not store.has_receipt(self.spare))
         if is_foreign or self.inputs.within(self.spare):
             raise InputError(f"{self.spare} is in the way: save needs that name for its work. Move it.")
-        store.refuse_strangers(self.spare)
+        if state is not State.ABSENT:
+            store.refuse_strangers(self.spare)
         return state is not State.ABSENT
 
     def _reusable(self, folder: Location) -> dict[str, int] | None:
         """Return the shards in a folder that this save can keep, or None if it must start afresh."""
-        state = state_of(folder)
+        state = self.state if folder is self.target else self.spare_state
         if state is State.ABSENT:
             return None
         if not self.resume:
@@ -289,8 +294,8 @@ class _Save:
         """Claim a folder, write the shards that are not `done`, and finish it."""
         from krillgrid.storage.tasks import write_shards
 
-        self.confirm()
-        if done is None and state_of(folder) is not State.ABSENT:
+        _, state = together(self.confirm, lambda: state_of(folder))
+        if done is None and state is not State.ABSENT:
             store.empty(folder)
         try:
             token = store.claim(folder, self.run)

@@ -12,7 +12,7 @@ from enum import Enum, auto
 from typing import Any
 
 from krillgrid.errors import InputError
-from krillgrid.files.location import RECEIPT, SCRATCH_SUFFIX, UNFINISHED, Location, concurrently
+from krillgrid.files.location import RECEIPT, SCRATCH_SUFFIX, UNFINISHED, Location, concurrently, together
 from krillgrid.storage import shards
 from krillgrid.storage.lock import LOCK_SUFFIX
 from krillgrid.storage.write_plan import METADATA, ROOT, ROOTS, SavePlan
@@ -41,9 +41,10 @@ class State(Enum):
 
 
 def state_of(store: Location) -> State:
-    if store.is_file():
+    is_file, children = together(store.is_file, store.children)
+    if is_file:
         return State.OTHER
-    names = {name for name in store.children() if not _is_litter(name)}
+    names = {name for name in children if not _is_litter(name)}
     if not names:
         return State.ABSENT
     if LEDGER in names:
@@ -59,6 +60,8 @@ def _is_litter(name: str) -> bool:
 def refuse_strangers(store: Location) -> None:
     """Refuse to delete a store that holds anything but one group's arrays."""
     files = store.files()
+    nodes = [key for key in files if key.partition("/")[2] == ROOT]
+    metadata = dict(zip(nodes, concurrently(lambda key: read_json(store / key), nodes), strict=True))
     for key in sorted(files):
         folder, _, rest = key.partition("/")
         if _is_litter(key.rpartition("/")[2]) or (folder == SCRATCH and _SHELVED.fullmatch(rest)):
@@ -66,7 +69,7 @@ def refuse_strangers(store: Location) -> None:
         if not rest:
             is_own = key in METADATA or key == LEDGER
         elif rest == ROOT:
-            is_own = read_json(store / key).get("node_type") != "group"
+            is_own = metadata[key].get("node_type") != "group"
         else:
             is_own = rest in (".zarray", ".zattrs", RECEIPT) or bool(_CHUNK.fullmatch(rest))
             is_own |= f"{folder}/.zarray" in files and bool(_CHUNK_OF_ZARR_2.fullmatch(rest))
@@ -92,19 +95,18 @@ def read_json(file: Location) -> dict[str, Any]:
 def recorded_run(store: Location, plan: SavePlan) -> dict[str, str]:
     """Return the identity of the run that began or finished a store, if it has one."""
     files = [store / LEDGER, *(store / str(name) / RECEIPT for name in plan.dataset.variables)]
-    return next((dict(record["run"]) for record in map(read_json, files) if "run" in record), {})
+    return next((dict(record["run"]) for record in concurrently(read_json, files) if "run" in record), {})
 
 
 def has_receipt(store: Location) -> bool:
-    return any((store / name / RECEIPT).is_file() for name in store.children())
+    return any(concurrently(lambda name: (store / name / RECEIPT).is_file(), store.children()))
 
 
 def claim(store: Location, run: dict[str, str]) -> str:
     """Mark the store as unfinished. Only tasks that bear the returned token may write to it."""
     token = uuid.uuid4().hex
     (store / LEDGER).write(json.dumps({"run": run, "writer": token}).encode())
-    for root in reversed(ROOTS):
-        (store / root).remove_file()
+    concurrently(lambda root: (store / root).remove_file(), ROOTS)
     return token
 
 
@@ -114,9 +116,7 @@ def is_claimed_by(store: Location, token: str) -> bool:
 
 def write_outline(store: Location, plan: SavePlan) -> None:
     """Write the metadata and small arrays, all but the root that would let a reader in."""
-    for key, content in plan.small_files.items():
-        if key not in ROOTS:
-            (store / key).write(content)
+    concurrently(lambda key: (store / key).write(plan.small_files[key]), plan.small_files.keys() - ROOTS)
 
 
 def whole_shards(store: Location, plan: SavePlan) -> dict[str, int]:
@@ -134,8 +134,9 @@ def whole_shards(store: Location, plan: SavePlan) -> dict[str, int]:
 
 def finish(store: Location, plan: SavePlan, run: dict[str, str]) -> None:
     """Check that every shard is there, write the receipts and the root, and remove the ledger."""
-    (store / SCRATCH).remove_tree()
     files = store.files()
+    if not store.is_object_store or any(key.startswith(f"{SCRATCH}/") for key in files):
+        (store / SCRATCH).remove_tree()
     missing = [key for array in plan.arrays for key in array.shard_keys() if key not in files]
     if missing:
         raise OSError(f"{store} lacks {len(missing)} shards that were written to it, such as {missing[0]}.")
@@ -143,8 +144,9 @@ def finish(store: Location, plan: SavePlan, run: dict[str, str]) -> None:
         if key.endswith(SCRATCH_SUFFIX) and not key.startswith(LOCK_SUFFIX):
             (store / key).remove_file()
     counts = {array.name: array.data.npartitions for array in plan.arrays}
-    for name, count in (counts or {str(name): 0 for name in plan.dataset.variables}).items():
-        (store / name / RECEIPT).write(json.dumps({"run": run, "shards": count}).encode())
+    counts = counts or {str(name): 0 for name in plan.dataset.variables}
+    receipts = {name: json.dumps({"run": run, "shards": count}).encode() for name, count in counts.items()}
+    concurrently(lambda name: (store / name / RECEIPT).write(receipts[name]), receipts)
     for root in ROOTS:
         if root in plan.small_files:
             (store / root).write(plan.small_files[root])
@@ -169,9 +171,8 @@ def discard(store: Location) -> None:
 
 
 def _clear(store: Location) -> None:
-    for name in store.children():
-        if name != LEDGER and not name.startswith(LOCK_SUFFIX):
-            (store / name).remove_tree()
+    names = [name for name in store.children() if name != LEDGER and not name.startswith(LOCK_SUFFIX)]
+    concurrently(lambda name: (store / name).remove_tree(), names)
 
 
 def publish(finished: Location, target: Location) -> None:
