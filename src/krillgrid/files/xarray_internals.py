@@ -41,6 +41,11 @@ def lazy_array(
     return indexing.LazilyIndexedArray(_OnRead(shape, dtype, read, slices_only))
 
 
+def writable(data: Any) -> Any:
+    """Wrap lazy data so that assigning to a part loads them first, as with any file that xarray opens."""
+    return indexing.CopyOnWriteArray(data)
+
+
 class _OnRead(xr.backends.BackendArray):
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], read: Reader, slices_only: bool) -> None:
         self.shape, self.dtype, self.read, self.slices_only = shape, dtype, read, slices_only

@@ -6,6 +6,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -19,6 +20,7 @@ from krillgrid.files.classic import CLASSIC, Header
 from krillgrid.files.inputs import as_place, files_behind, is_store, snapshot_of
 from krillgrid.files.location import Location
 from krillgrid.files.xarray_internals import is_loaded
+from krillgrid.files.zarr_chunks import with_direct_reads
 from krillgrid.forcing.read.gridded import expand, open_gridded, open_store, version_of
 from krillgrid.forcing.read.groups import chosen_group, holds_forcing
 from krillgrid.forcing.read.series import Outline, open_series, outline
@@ -69,7 +71,10 @@ def open_sources(
         else:
             sources += [as_place(item, options)] if is_store(item) else expand(item, options)
     found: dict[Hashable, Named | list[Outline]] = {}
-    with progress_bar("Opening", len(sources), unit="file") as advance:
+    with progress_bar("Opening", len(sources), unit="file") as advance, ThreadPoolExecutor(16) as pool:
+        # Servers are asked for the versions of all their sources while the first ones are being opened.
+        remote = [source for source in sources if isinstance(source, Location) and not source.is_local]
+        versions = {source: pool.submit(version_of, source) for source in remote}
         for number, source in enumerate(sources):
             if is_store(source):
                 recipe.append(snapshot_of(source) or uuid.uuid4())
@@ -78,7 +83,7 @@ def open_sources(
             if not isinstance(source, Location):
                 found[number] = _from_memory(source, table, recipe, group)
                 continue
-            recipe.append(version_of(source) or uuid.uuid4())
+            version = version_of(source) if source.is_local else None
             may_join = len(sources) > 1 and group is None and source.suffix != ".he5"
             if may_join and source.is_local and source.is_file() and (one := outline(source)):
                 found.setdefault(one.kind, []).append(one)  # type: ignore[union-attr]
@@ -86,8 +91,11 @@ def open_sources(
                 ds = open_gridded(
                     source, table.quantities, notes, is_one_of_many=len(sources) > 1, group=group
                 )
+                if ds is not None and source.is_local and not source.is_file():
+                    ds = with_direct_reads(ds)
                 ds = opened.enter_context(_table(source, table) if ds is None else ds)
                 found[number] = _label(source), ds
+            recipe.append((version if source.is_local else versions[source].result()) or uuid.uuid4())
             advance()
     for kind, series in found.items():
         if isinstance(series, list):
