@@ -1,6 +1,6 @@
 """BPR from a synthetic archive with one compressed map a chunk, beside a plain single read of the same files.
 
-python benchmarks/archive.py [--gigabytes 0.26 2.6] [--layouts netcdf zarr daily] [--workers 2]
+python benchmarks/archive.py [--gigabytes 0.26 2.6] [--layouts netcdf zarr daily] [--workers 2] [--repeats 1]
 
 Each measurement has a process of its own. Bytes are all that the processes read, scratch included, which
 needs Linux. Memory is the peak of their sum, sampled every 20 ms.
@@ -9,19 +9,21 @@ needs Linux. Memory is the peak of their sum, sampled every 20 ms.
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from contextlib import nullcontext, suppress
+from itertools import product
 from pathlib import Path
 
 import dask
 import numpy as np
+import pandas as pd
 import psutil
 import xarray as xr
+from speed import first_results, processor
 
 import krillgrid as kg
 
@@ -116,38 +118,50 @@ def measure(job: str, path: Path, workers: int) -> dict[str, float]:
     return {"seconds": seconds, "cpu": cpu, "bytes": size, "peak": peak}
 
 
+def compare(title: str, path: Path, workers: int, repeats: int) -> None:
+    """Print the median figures of each job. The jobs take turns, so that all meet the same conditions."""
+    jobs = {"plain read": ("read", 0), "threads": ("run", 0)}
+    if workers:
+        jobs["cluster"] = "run", workers
+    runs = {label: [] for label in jobs}
+    for _, (label, (job, count)) in product(range(repeats), jobs.items()):
+        command = [sys.executable, __file__, "--measure", job, path, "--workers", str(count)]
+        runs[label].append(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
+    medians = {label: pd.DataFrame(own).median() for label, own in runs.items()}
+    size = sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
+    for label, got in medians.items():
+        print(
+            f"{title}  {label:10}{got.seconds:8.2f}{got.cpu:7.1f}"
+            f"{got.seconds / medians['plain read'].seconds:11.2f}{got.cpu / medians['threads'].cpu:17.2f}"
+            f"{got.bytes / size:17.2f}{got.peak / 1e9:9.2f}",
+            flush=True,
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--gigabytes", type=float, nargs="+", default=[0.26, 2.6], help="before compression")
     parser.add_argument("--layouts", nargs="+", choices=list(TIMES), default=list(TIMES))
     parser.add_argument("--workers", type=int, default=2, help="of the cluster; 0 leaves it out")
+    parser.add_argument("--repeats", type=int, default=1, help="of each measurement, for a median")
+    parser.add_argument("--keep", help="a folder in which the archives are kept for the next run")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
         print(json.dumps(measure(args.measure[0], Path(args.measure[1]), args.workers)))
         return
 
-    print("layout     GB  job        seconds  CPU s  of a read  bytes read / archive  peak GB")
-    for layout in args.layouts:
-        for gigabytes in args.gigabytes:
-            folder = Path(tempfile.mkdtemp())
-            try:
-                path = write(layout, gigabytes, folder)
-                os.sync()
-                size = sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
-                jobs = [("plain read", "read", 0), ("threads", "run", 0), ("cluster", "run", args.workers)]
-                for label, job, workers in jobs[: 3 if args.workers else 2]:
-                    command = [sys.executable, __file__, "--measure", job, path, "--workers", str(workers)]
-                    got = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-                    plain = got if job == "read" else plain  # noqa: F821
-                    print(
-                        f"{layout:7}{gigabytes:6}  {label:10}{got['seconds']:8.1f}{got['cpu']:7.1f}"
-                        f"{got['seconds'] / plain['seconds']:11.2f}{got['bytes'] / size:22.2f}"
-                        f"{got['peak'] / 1e9:9.2f}",
-                        flush=True,
-                    )
-            finally:
-                shutil.rmtree(folder)
+    print(processor())
+    print("first result: {:.1f} s with compiling, {:.1f} s from the cache".format(*first_results()))
+    print("layout     GB  job        seconds  CPU s  of a read  of threads' CPU  bytes / archive  peak GB")
+    for layout, gigabytes in product(args.layouts, args.gigabytes):
+        with nullcontext(args.keep) if args.keep else tempfile.TemporaryDirectory() as parent:
+            folder = Path(parent, f"{layout}-{gigabytes}")
+            if not folder.exists():
+                folder.mkdir(parents=True)
+                write(layout, gigabytes, folder)
+            os.sync()
+            compare(f"{layout:7}{gigabytes:6}", folder / "archive", args.workers, args.repeats)
 
 
 if __name__ == "__main__":
