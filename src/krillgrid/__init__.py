@@ -6,7 +6,6 @@ from krillgrid.cohort.plan.scenarios import scenarios, unstack_scenarios
 from krillgrid.errors import (
     EstimateWarning,
     InputError,
-    InputWarning,
     KrillgridWarning,
     MissingDataWarning,
     ModelWarning,
@@ -21,6 +20,7 @@ from krillgrid.forcing.read.profiles import read_profiles
 from krillgrid.forcing.read.toms import open_toms
 from krillgrid.forcing.uv_record import join_uv
 from krillgrid.storage import open_result, save, stage_forcing
+from krillgrid.storage.fits import open_fit
 from krillgrid.survey.length_mass import fit_length_mass
 from krillgrid.survey.read.hauls import read_hauls
 from krillgrid.survey.read.nasc import read_nasc
@@ -29,7 +29,6 @@ from krillgrid.survey.read.specimens import read_specimens
 __all__ = [
     "EstimateWarning",
     "InputError",
-    "InputWarning",
     "KrillgridWarning",
     "MissingDataWarning",
     "ModelWarning",
@@ -42,6 +41,7 @@ __all__ = [
     "join_uv",
     "life_history",
     "models",
+    "open_fit",
     "open_forcing",
     "open_result",
     "open_toms",

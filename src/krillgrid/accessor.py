@@ -11,6 +11,7 @@ from krillgrid.binding import Accessor, method
 from krillgrid.cohort import operators, population
 from krillgrid.cohort.check import check
 from krillgrid.fitting import calibration
+from krillgrid.fitting.driver import score_driver
 from krillgrid.fitting.haul_fit import fit_to_hauls
 from krillgrid.fitting.rates import score_growth
 from krillgrid.fitting.skill import score
@@ -43,6 +44,7 @@ class Plots(Accessor):
     population_by_length = method(cohort_plots.population_by_length)
     score = method(score_plots.score)
     score_growth = method(score_plots.score_growth)
+    score_driver = method(score_plots.score_driver)
     temperature_regression = method(analysis_plots.temperature_regression)
     bpr_by_fishing = method(analysis_plots.bpr_by_fishing)
     warming_food_surface = method(analysis_plots.warming_food_surface)
@@ -94,6 +96,7 @@ class KrillAccessor(KrillArrayAccessor):
     along = method(along)
     score = method(score)
     score_growth = method(score_growth)
+    score_driver = method(score_driver)
     fit_to_hauls = method(fit_to_hauls)
 
     screen = method(screen)

@@ -1,4 +1,4 @@
-"""Many small bounded minimisations, a step at a time together.
+"""This module solves many small bounded minimisations together, a step at a time.
 
 SciPy solves one problem at a time, and would so run the kernel once for each. Here one run serves the step
 of every bootstrap draw, or of every cell.
@@ -19,6 +19,8 @@ _PASSES = 4
 
 
 class Minimum(NamedTuple):
+    """This is where each problem ended, its value there, and whether it converged."""
+
     x: Floats
     value: Floats
     converged: Flags
@@ -34,12 +36,15 @@ def minimise(
     steps: int,
     reach: float,
     solved: Callable[[int], object] | None = None,
+    needless: Callable[[Floats, Floats], Flags] | None = None,
 ) -> Minimum:
-    """By Levenberg and Marquardt's method. The unknowns should be scaled alike, to within 10 or so.
+    """Minimise each problem by Levenberg and Marquardt's method.
 
+    The unknowns should be scaled alike, to within a factor of 10 or so.
     No step moves any by more than `reach`, since a leap may land where nothing has a slope.
     A problem is solved when a step neither gains nor promises more than `tolerance` times its value. After
-    each step, `solved` is told how many more are.
+    each step, `solved` is told how many more are, and `needless` tells from the points and their values which
+    problems to give up. Those end with an infinite value.
     """
     x = np.clip(start, low, high)
     low, high = np.broadcast_to(low, x.shape), np.broadcast_to(high, x.shape)
@@ -68,13 +73,15 @@ def minimise(
         damping[open_] = np.maximum(damping[open_] * factor, _LEAST_DAMPING)
         growth[open_] = np.where(better, 2, 2 * growth[open_])
         converged[open_] = np.maximum(gain, np.abs(promised)) <= tolerance * value[open_] + 1e-14
+        if needless is not None:
+            value[needless(x, value)] = np.inf
         if solved is not None:
             solved(int(converged[open_].sum()))
     return Minimum(x, value, converged)
 
 
 def _bounded_step(gradient: Floats, hessian: Floats, down: Floats, up: Floats) -> Floats:
-    """Newton's step. Unknowns that would cross a bound are held on it, and the others solved for again."""
+    """Return Newton's step. Unknowns that would cross a bound are held on it, and the rest solved again."""
     held = ((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)) | (down == up)
     step, again = np.zeros_like(gradient), np.arange(len(gradient))
     for _ in range(_PASSES):

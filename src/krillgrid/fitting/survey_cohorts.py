@@ -1,5 +1,6 @@
-"""The cohorts that each survey met, and a model's lengths and survival for them."""
+"""This module finds the cohorts that each survey met, and a model's lengths and survival for them."""
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -26,7 +27,10 @@ _MOST_VALUES = 2**23
 
 @dataclass(frozen=True)
 class Met:
-    """One region's cohorts. Each survey has a slot for every age, and some slots may be empty."""
+    """These are the cohorts that one region's surveys met.
+
+    Each survey has a slot for every age, and some slots may be empty.
+    """
 
     label: Any
     index: int  # along the forcing's regions
@@ -37,14 +41,14 @@ class Met:
 
 
 class Modelled(NamedTuple):
-    """Both on (trial, survey, slot)."""
+    """These are a model's lengths and survival, both on (trial, survey, slot)."""
 
     length: Floats
     survival: Floats
 
 
 class Cohorts:
-    """A model on the forcing of the surveys' regions, held in memory for as many runs as a fit takes."""
+    """This runs a model on the forcing of the surveys' regions, held in memory for a fit's many runs."""
 
     def __init__(
         self,
@@ -54,7 +58,7 @@ class Cohorts:
         options: Mapping[str, Any],
         free: Mapping[str, float] | None = None,
     ) -> None:
-        """`free` has the starting values of the parameters that trials will change, by dotted name."""
+        """Plan the run. `free` has the starting value of each parameter that trials change."""
         if options.get("cohorts") is not None:
             raise InputError("The surveys' dates decide the cohorts; leave cohorts= out.")
         if model.fitted:
@@ -83,7 +87,7 @@ class Cohorts:
         run_years = years[:1] if alike else years
         self.plan = make_plan(ds, given | {"cohorts": run_years}, whole_lives=False).loaded()
         # Where all cohorts grow alike, the first stands in for each of them at the same age.
-        self._rows = [np.searchsorted(run_years, met.years) * (not alike) for met in self.met]
+        self._rows = [np.searchsorted(run_years, met.years).clip(max=run_years.size - 1) for met in self.met]
         days = [
             each.days[:, None] - 365 * (met.years - run_years[rows])[met.cohort]
             for each, met, rows in zip(surveys, self.met, self._rows, strict=True)
@@ -91,12 +95,23 @@ class Cohorts:
         self._window = np.unique(np.concatenate([each.ravel() for each in days]))
         self._times = [np.searchsorted(self._window, each) for each in days]
 
-    def modelled(self, trials: Floats | None = None) -> list[Modelled]:
-        """For each region. `trials` is on (trial, free parameter)."""
+    def modelled(self, trials: Floats) -> list[Modelled]:
+        """Return each region's cohorts for `trials` on (trial, free parameter), or NaN if the law fails."""
         each = self._window.size * self.plan.years.size * self.plan.cells.get("region", 1)
-        if trials is not None and len(trials) > (most := max(1, _MOST_VALUES // each)):
-            parts = [self.modelled(trials[first : first + most]) for first in range(0, len(trials), most)]
-            return [Modelled(*np.concatenate(region, axis=1)) for region in zip(*parts, strict=True)]
+        step = max(1, _MOST_VALUES // each)
+        if len(trials) <= step:
+            try:
+                return self._run(trials)
+            except InputError:
+                # A trial may take a law of the user's where it breaks down, so those trials are sought out.
+                if len(trials) == 1:
+                    return [Modelled(*np.full((2, 1, *met.alive.shape), np.nan)) for met in self.met]
+                step = -(-len(trials) // 2)
+        parts = [self.modelled(trials[first : first + step]) for first in range(0, len(trials), step)]
+        return [Modelled(*np.concatenate(region, axis=1)) for region in zip(*parts, strict=True)]
+
+    def _run(self, trials: Floats | None) -> list[Modelled]:
+        """Return each region's cohorts from one run, of the trials or of the model as it is."""
         result = run(self._with(trials), Modelled._fields, self._window)
         length, survival = (_as_array(result[name], "cohort", "time") for name in Modelled._fields)
         return [
@@ -109,9 +124,15 @@ class Cohorts:
             for met, rows, times in zip(self.met, self._rows, self._times, strict=True)
         ]
 
+    def with_forcing(self, name: str, field: xr.DataArray) -> "Cohorts":
+        """Return the same cohorts with other values of one series, on the same steps."""
+        other = copy.copy(self)
+        other.plan = self.plan.with_fields({name: field})
+        return other
+
     def known(self, trial: Floats | None = None) -> list[Modelled]:
-        """Of one trial, which must have every cohort."""
-        found = self.modelled(None if trial is None else trial[None])
+        """Return each region's cohorts for one trial, and refuse it if a cohort has no lengths."""
+        found = self._run(None if trial is None else trial[None])
         for met, values in zip(self.met, found, strict=True):
             if (absent := np.isnan(values).any(axis=(0, 1))).any():
                 raise InputError(
@@ -122,13 +143,14 @@ class Cohorts:
         return found
 
     def departures(self, trials: Floats | None = None) -> Floats:
-        """On (trial, region): the root mean square over the cohorts that were met."""
+        """Return on (trial, region) the root mean square departure of the cohorts that were met."""
         values = _as_array(run(self._with(trials), ["departure"])["departure"], "cohort")
         squares = [values[met.index][:, rows] ** 2 for met, rows in zip(self.met, self._rows, strict=True)]
         # A young cohort may have no birthday yet.
         return np.sqrt([np.ma.masked_invalid(each).mean(axis=1).filled(np.nan) for each in squares]).T
 
     def _with(self, trials: Floats | None) -> Plan:
+        """Return the plan with the free parameters of these trials."""
         if trials is None:
             return self.plan
         fields = {
@@ -138,13 +160,14 @@ class Cohorts:
 
 
 def _as_array(result: xr.DataArray, *last: Hashable) -> Floats:
-    """On (region, trial, *last). Any other dimension has one place."""
+    """Return the values on (region, trial, *last). Any other dimension has only one place."""
     variable, order = result.variable, ("region", TRIAL, *last)
     variable = variable.isel({dim: 0 for dim in variable.dims if dim not in order})
     return np.asarray(variable.set_dims(order).values)  # type: ignore[no-untyped-call]
 
 
 def _refuse_other_dimensions(plan: Plan) -> None:
+    """Refuse a plan that has more than one run for each region and cohort."""
     sizes = {**plan.cells, "scenario": plan.scenarios.sizes["scenario"]}
     if others := [dim for dim, size in sizes.items() if size > 1 and dim != "region"]:
         raise InputError(
@@ -153,12 +176,12 @@ def _refuse_other_dimensions(plan: Plan) -> None:
         )
     if "track_start" in plan.fields:
         raise InputError("A track carries one cohort, and hauls have every age. Use fixed regions.")
-    for name in (name for name, setting in plan.timing.items() if "cohort" in setting.dims):
+    if name := next((name for name, setting in plan.timing.items() if "cohort" in setting.dims), None):
         raise InputError(f"{name} varies by cohort, so the ages in a survey are not known. Give one value.")
 
 
 def _region(plan: Plan, surveys: Surveys) -> tuple[Any, int]:
-    """Its label, and its place in the forcing."""
+    """Return the label of the surveys' region, and its place in the forcing."""
     labels = np.atleast_1d(plan.coords["region"]).tolist() if "region" in plan.coords else []
     if plan.cells.get("region", 1) > 1 and not labels:
         raise InputError("The forcing's regions have no names. Label them as the hauls' are.")
@@ -182,6 +205,7 @@ def _region(plan: Plan, surveys: Surveys) -> tuple[Any, int]:
 
 
 def _met(plan: Plan, surveys: Surveys) -> Met:
+    """Find the cohorts that were alive at each of a region's surveys, and refuse forcing that misses some."""
     label, index = _region(plan, surveys)
     timing = {
         name: field.isel(region=index, missing_dims="ignore").item() for name, field in plan.timing.items()

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
-from krillgrid.errors import InputError, silenced, warn
+from krillgrid.errors import InputError, MissingDataWarning, ModelWarning, each_warning_once, silenced, warn
 from krillgrid.forcing.grid.geometry import extent_text, find_grid
 from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
 from krillgrid.forcing.grid.matching import is_same_grid, moved_to_cells, placed
 from krillgrid.forcing.memory_limit import within_memory
-from krillgrid.forcing.monthly import calendar_means
+from krillgrid.forcing.monthly import climatology_of
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize
 from krillgrid.forcing.standardize.time_axis import MONTH_ATTRS
@@ -29,6 +29,7 @@ _SHIFTED = {"temperature": (-2.0, np.inf), "sea_ice": (0.0, 1.0)}
 _RATIOS = (0.1, 10.0)
 
 
+@each_warning_once()
 def apply_delta(ocean: Labelled, past: Labelled, future: Labelled) -> xr.Dataset:
     """Lay a climate model's change from one period to another on observed forcing.
 
@@ -179,15 +180,12 @@ def _monthly_means(field: xr.DataArray, label: str, observed: xr.DataArray) -> x
         field = field.isel(depth=0, drop=True)
     elif "depth" in field.dims:
         field = field.isel(depth=slice(int(np.searchsorted(field["depth"], observed["depth"].max())) + 1))
-    field = field.drop_vars([k for k, c in field.coords.items() if axis.dim in c.dims or k == "month"])
     if axis.dim is None:
-        return field
-    days = axis.month_days()
+        return field.drop_vars("month", errors="ignore")
     needed = time_axis(observed).month_days().any(axis=0)
-    if absent := (np.flatnonzero(needed & ~days.any(axis=0)) + 1).tolist():
+    if absent := (np.flatnonzero(needed & ~axis.month_days().any(axis=0)) + 1).tolist():
         raise InputError(f"The {label} {field.name} has no step in the months {absent}. Give whole years.")
-    means = calendar_means(field.variable, axis.dim, days, QUANTITIES[str(field.name)])
-    return xr.DataArray(means, field.coords, name=field.name).assign_coords(month=np.arange(1, 13))
+    return climatology_of(field, QUANTITIES[str(field.name)])
 
 
 def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.DataArray:
@@ -212,7 +210,8 @@ def _on_observed(means: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.
     elif "depth" in target.dims:
         notes.warn(
             f"The climate model's {name} has no depth, so every level changes as its surface does. Deep "
-            "water usually changes less: give the model's levels if you have them."
+            "water usually changes less: give the model's levels if you have them.",
+            ModelWarning,
         )
     grid = find_grid(means)
     shared = set(means.dims) & {*target.dims, *observed.coords} - {"month", "depth"}
@@ -289,7 +288,10 @@ def _lay_on(observed: NDArray[Any], month: NDArray[Any], by_month: NDArray[Any],
     by_month, month = (np.reshape(a, (1,) * (axes - a.ndim) + a.shape) for a in (by_month, month[..., None]))
     change = np.take_along_axis(by_month, month, axis=-1)[..., 0]
     if (np.isnan(change) & ~np.isnan(observed)).any():
-        warn(f"The climate model has no {name} in some cells that have observations. They are NaN.")
+        warn(
+            f"The climate model has no {name} in some cells that have observations. They are NaN.",
+            MissingDataWarning,
+        )
     if name not in _SHIFTED:
         return np.asarray(observed * change, float_type(observed.dtype))
     # An observation that is beyond a limit already is not moved further, nor pulled back.

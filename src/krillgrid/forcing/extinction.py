@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from krillgrid.errors import warn
-from krillgrid.forcing.monthly import calendar_means
+from krillgrid.errors import MissingDataWarning, warn
+from krillgrid.forcing.monthly import climatology_of
 from krillgrid.forcing.standardize.dates import month_starts
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
 from krillgrid.model_calendar import month_number, time_axis
@@ -41,8 +41,8 @@ def with_dark_months(extinction: xr.DataArray, uv: xr.DataArray) -> xr.DataArray
         axis = time_axis(extinction)
     if extinction.chunks is None and extinction.notnull().all():
         return extinction
-    means = _by_month(extinction)
-    sun = uv if light.dim is None else _by_month(uv)
+    means = climatology_of(extinction.reset_coords(drop=True), None)
+    sun = uv if light.dim is None else climatology_of(uv.reset_coords(drop=True), None)
     try:
         sun = sun.reindex_like(means).broadcast_like(means["month"])
     except ValueError:
@@ -62,13 +62,6 @@ def with_dark_months(extinction: xr.DataArray, uv: xr.DataArray) -> xr.DataArray
     return extinction.copy(data=filled.transpose(*extinction.dims).data)
 
 
-def _by_month(field: xr.DataArray) -> xr.DataArray:
-    axis = time_axis(field)
-    means = calendar_means(field.variable, axis.dim, axis.month_days(), None)
-    cells = {dim: field[dim].variable for dim in field.indexes if dim != axis.dim and dim in field.dims}
-    return xr.DataArray(means, {**cells, "month": np.arange(1, 13)})
-
-
 def _fill_for_dark_months(extinction: NDArray[Any], uv: NDArray[Any]) -> NDArray[Any]:
     """From monthly means on the last axis, return the cell's mean in its dark months, and else NaN."""
     is_missing = np.isnan(extinction)
@@ -76,7 +69,8 @@ def _fill_for_dark_months(extinction: NDArray[Any], uv: NDArray[Any]) -> NDArray
     if (is_missing & (uv > 0) & (count > 0)).any():
         warn(
             "In some cells the extinction is never known in a month that has UV, so lives that include that "
-            "month are NaN under UV damage. Fill it, as with extinction.fillna(0.15)."
+            "month are NaN under UV damage. Fill it, as with extinction.fillna(0.15).",
+            MissingDataWarning,
         )
     mean = np.nansum(extinction, axis=-1, keepdims=True) / np.where(count > 0, count, np.nan)
     return np.where(is_missing & ~(uv > 0), mean, np.nan)

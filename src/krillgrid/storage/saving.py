@@ -14,6 +14,8 @@ from numpy.typing import DTypeLike
 from krillgrid.errors import InputError, UnreadableStoreError
 from krillgrid.files.inputs import InputFiles, as_place, files_behind, is_store
 from krillgrid.files.location import Location, concurrently, together
+from krillgrid.fitting.fit_dataset import as_dataset
+from krillgrid.fitting.haul_fit import HaulFit
 from krillgrid.forcing.grid.layers import is_staged
 from krillgrid.storage import identity, netcdf, portable, store
 from krillgrid.storage.lock import sole_writer
@@ -30,7 +32,7 @@ _OTHER_FORMATS |= {".h5", ".hdf5", ".tif", ".tiff", ".png", ".pdf", ".mat", ".np
 
 
 def save(
-    result: xr.Dataset | xr.DataArray,
+    result: xr.Dataset | xr.DataArray | HaulFit,
     target: "str | os.PathLike[str] | Store",
     *,
     overwrite: bool = False,
@@ -49,7 +51,7 @@ def save(
     Parameters
     ----------
     result
-        A Dataset or a DataArray; `open_result` gives the same kind back.
+        A Dataset or a DataArray; `open_result` gives the same kind back. Or a fit, for `open_fit`.
     target
         A path, an fsspec address such as ``s3://bucket/run.zarr``, or a zarr Store. An Icechunk session's
         store is written and not committed.
@@ -78,7 +80,7 @@ def save(
     ...     kg.open_result(f"{folder}/bpr.zarr").identical(bpr)
     True
     """
-    dataset, notes = portable.prepare(result)
+    dataset, notes = portable.prepare(as_dataset(result) if isinstance(result, HaulFit) else result)
     if is_store(target) and getattr(target, "read_only", False):
         raise InputError(
             "The store is read-only. Give one that can be written, such as a writable session's."
