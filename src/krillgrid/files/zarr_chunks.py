@@ -5,6 +5,7 @@ workers of a dask cluster give such memory back to the system at once, so they s
 again than unpacking. Whatever is not plain here (shards, filters, absent chunks) is left to zarr-python.
 """
 
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise, product
 from math import prod
@@ -88,15 +89,12 @@ def _unpack(path: str, codec: Any, packed: NDArray[np.uint8], chunk: NDArray[Any
     """Unpack a file into `chunk` by way of `packed`, and tell whether that gave a whole chunk."""
     end = chunk.reshape(-1).view(np.uint8)[-_UNWRITTEN.size :]
     end[:] = _UNWRITTEN
-    try:
+    with suppress(OSError, RuntimeError):  # zarr-python knows what an absent or damaged chunk means.
         with open(path, "rb") as file:
             content = packed[: file.readinto(packed.data)]
         # Blosc trusts the length in its header, and would read on into what the last file left here.
         if codec.codec_id == "blosc" and content.size < max(16, int.from_bytes(content[12:16], "little")):
             raise UnreadableStoreError(f"The chunk {path} is cut short. Copy the store again.")
         codec.decode(content, out=chunk)
-    except UnreadableStoreError:
-        raise
-    except (OSError, RuntimeError, ValueError):
-        return False
-    return not np.array_equal(end, _UNWRITTEN)
+        return not np.array_equal(end, _UNWRITTEN)
+    return False
