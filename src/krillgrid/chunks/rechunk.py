@@ -220,15 +220,12 @@ class _Spilled:
     def of(cls, move: Move, index: Index, block: NDArray[Any]) -> "_Spilled":
         return cls(move.pack(index, block))
 
-    def read(self, start: int, stop: int) -> bytes:
-        return read_range(self.path, start, stop)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Spilled, (self.read(0, os.path.getsize(self.path)),)
+        return _Spilled, (read_range(self.path, 0, os.path.getsize(self.path)),)
 
 
 def _from_spilled(move: Move, target: Index, files: Sequence[_Spilled]) -> NDArray[Any]:
     def read(pieces: list[Piece]) -> Iterator[bytes]:
-        return (file.read(start, stop) for file, (_, start, stop) in zip(files, pieces, strict=True))
+        return (read_range(file.path, *piece[1:]) for file, piece in zip(files, pieces, strict=True))
 
     return move.from_packed(target, read)

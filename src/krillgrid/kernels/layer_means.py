@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from krillgrid.arrays import Floats
 from krillgrid.kernels.compile import formula, kernel
 
+Values = NDArray[np.float32 | np.float64]
+
 _LANES = 512
 
 
@@ -22,12 +24,7 @@ def _integral(
 
 @kernel
 def layer_means(
-    profiles: NDArray[np.float32 | np.float64],
-    depths: Floats,
-    layers: Floats,
-    limits: NDArray[np.float32 | np.float64],
-    means: Floats,
-    start: int,
+    profiles: Values, depths: Floats, layers: Floats, limits: Values, means: Floats, start: int
 ) -> int:
     """Average (step, level, cell) over layers, skipping gaps and holding the end values.
 

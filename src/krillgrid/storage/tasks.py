@@ -22,6 +22,7 @@ from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
 from krillgrid.arrays import Flags
+from krillgrid.chunks.allocator import reuse_freed_memory
 from krillgrid.chunks.dask_internals import leading_to, with_layer
 from krillgrid.chunks.rechunk import Index
 from krillgrid.chunks.scratch import SHELF, Scratch, Shelf
@@ -70,6 +71,7 @@ def _write_shard(
 
 
 def _write_scratch(writer: _Writer, shelf: Shelf, index: Index, block: NDArray[Any]) -> Flags:
+    reuse_freed_memory()  # Only a large archive comes this way.
     return writer.write(shelf.folder / shelf.key(index), shelf.content(index, block))
 
 

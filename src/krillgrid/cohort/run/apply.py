@@ -85,9 +85,7 @@ def run(plan: Plan, outputs: Sequence[str], window: Span | Integers | None = Non
     return result.assign_coords(dates_and_places(plan, rows)) if plan.dated and "day" in coords else result
 
 
-def _on_blocks(
-    block: CohortBlock, core_dims: list[list[Hashable]], added: dict[str, int], *arrays: Any
-) -> Any:
+def _on_blocks(block: CohortBlock, cores: list[list[Hashable]], added: dict[str, int], *arrays: Any) -> Any:
     """Apply `block` to dask arrays, whose core dimensions come last and have one chunk each.
 
     dask's own ``apply_gufunc`` would copy each block of forcing into an order that the kernel cannot read.
@@ -95,7 +93,7 @@ def _on_blocks(
     import dask.array as da
 
     axes, indexed = [f"axis {n}" for n in range(2 + block.cell_axes)], []
-    for array, core in zip(map(da.asarray, arrays), core_dims, strict=True):
+    for array, core in zip(map(da.asarray, arrays), cores, strict=True):
         indexed += [array, (*axes[len(axes) + len(core) - array.ndim :], *core)]
     meta = np.empty((0,) * (len(axes) + len(added)))
     settings = {"new_axes": added, "concatenate": False, "meta": meta, "token": block.__name__}
