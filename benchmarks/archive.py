@@ -123,12 +123,13 @@ def compare(title: str, path: Path, workers: int, repeats: int) -> None:
     jobs = {"plain read": ("read", 0), "threads": ("run", 0)}
     if workers:
         jobs["cluster"] = "run", workers
+    # Reading the files puts them in the system's cache, so that no job waits for the disk.
+    size = sum(len(file.read_bytes()) for file in path.rglob("*") if file.is_file())
     runs = {label: [] for label in jobs}
     for _, (label, (job, count)) in product(range(repeats), jobs.items()):
         command = [sys.executable, __file__, "--measure", job, path, "--workers", str(count)]
         runs[label].append(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
     medians = {label: pd.DataFrame(own).median() for label, own in runs.items()}
-    size = sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
     for label, got in medians.items():
         print(
             f"{title}  {label:10}{got.seconds:8.2f}{got.cpu:7.1f}"
