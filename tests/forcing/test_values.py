@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import krillgrid as kg
+from krillgrid.chunks import memory
 from krillgrid.errors import InputError, silenced
-from krillgrid.forcing import memory_limit
 
 YEAR = pd.date_range("2001-01-01", "2001-12-31")
 ONES = {
@@ -126,13 +126,13 @@ def thousand_tracks(mistyped):
 
 @pytest.mark.parametrize(("year", "limit"), [(9011, "200 years"), (2101, "1.0 GB of free memory")])
 def test_a_mistyped_year_is_refused_by_name(year, limit, monkeypatch):
-    monkeypatch.setattr(memory_limit, "free_memory", lambda: 10**9)
+    monkeypatch.setattr(memory, "free_memory", lambda: 10**9)
     with pytest.raises(InputError, match=f"{limit}. Track 1, .* to {year}-02-28"):
         kg.datasets.southern_ocean().krill.along(thousand_tracks(f"{year}-02-28"))
 
 
 def test_too_large_a_delta_is_refused_and_the_cure_works(monkeypatch):
-    monkeypatch.setattr(memory_limit, "free_memory", lambda: 10**9)
+    monkeypatch.setattr(memory, "free_memory", lambda: 10**9)
     ocean, past = xr.Dataset({"temperature": ("cell", np.ones(10**6))}), xr.Dataset({"temperature": 0.0})
     future = xr.Dataset({"temperature": ("member", np.linspace(0, 1, 100))})
     with pytest.raises(InputError, match=r"2\.4 GB, and the limit is the 1\.0 GB.*chunk"):
@@ -141,5 +141,5 @@ def test_too_large_a_delta_is_refused_and_the_cure_works(monkeypatch):
 
 
 def test_running_out_of_memory_names_the_cure():
-    with pytest.raises(InputError, match="Chunk it"), memory_limit.within_memory(1, "This", "Chunk it."):
+    with pytest.raises(InputError, match="Chunk it"), memory.within_memory(1, "This", "Chunk it."):
         raise MemoryError

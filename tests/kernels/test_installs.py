@@ -25,7 +25,8 @@ def test_kernels_are_cached_without_a_writable_install_or_home(tmp_path):
     }
     code = (
         "import numpy as np; from krillgrid.kernels.layer_means import layer_means;"
-        "print(layer_means(np.array([[[1.0], [3.0]]]), np.array([0.0, 50]), np.array([[0.0, 50]])).item())"
+        "ends, mean = np.array([0.0, 50]), np.zeros((1, 1, 1));"
+        "layer_means(np.array([[[1.0], [3.0]]]), ends, ends[None], ends, mean, 0); print(mean.item())"
     )
     done = subprocess.run(
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True

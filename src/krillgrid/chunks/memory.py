@@ -1,6 +1,8 @@
 """How much memory is free, and the refusal of work that cannot fit in it."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from krillgrid.errors import InputError
@@ -38,3 +40,24 @@ def require_memory(result_bytes: int) -> None:
             "Chunk the forcing, as in ds.chunk().krill.simulate(), and write the result with kg.save; "
             "or ask for fewer cohorts or scenarios."
         )
+
+
+def require_few_enough(name: str, count: int, bytes_each: float, cure: str = "Give fewer.") -> None:
+    """Refuse a count whose items would take over half of the free memory, and state the limit."""
+    if count * bytes_each > 2**28 and count > (most := int(free_memory() / 2 / bytes_each)):
+        raise InputError(
+            f"{name} is {count:,}, and the limit is {most:,}, which would take half of the free "
+            f"memory. {cure}"
+        )
+
+
+@contextmanager
+def within_memory(needed: float, task: str, cure: str) -> Iterator[None]:
+    """Refuse at once a block that needs more bytes than are free, and later if it runs out all the same."""
+    refusal = f"{task} would take about {needed / 1e9:,.1f} GB"
+    if needed > 2**28 and needed > (free := free_memory()):
+        raise InputError(f"{refusal}, and the limit is the {free / 1e9:,.1f} GB of free memory. {cure}")
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{refusal}, which is beyond the memory limit of this process. {cure}") from None

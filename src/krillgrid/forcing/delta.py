@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from krillgrid.arrays import Floats, Labelled
 from krillgrid.chunks.lazy import float_type
+from krillgrid.chunks.memory import within_memory
 from krillgrid.errors import InputError, MissingDataWarning, ModelWarning, each_warning_once, silenced, warn
 from krillgrid.forcing.grid.geometry import extent_text, find_grid
 from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.layers import is_staged, warn_of_staged
 from krillgrid.forcing.grid.matching import is_same_grid, moved_to_cells, placed
-from krillgrid.forcing.memory_limit import within_memory
 from krillgrid.forcing.monthly import climatology_of
 from krillgrid.forcing.standardize.notes import Notes
 from krillgrid.forcing.standardize.pipeline import is_canonical, standardize

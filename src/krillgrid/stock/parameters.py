@@ -9,7 +9,7 @@ import numpy as np
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_number, one_of, whole_number
-from krillgrid.chunks.limits import require_few_enough
+from krillgrid.chunks.memory import require_few_enough
 from krillgrid.cohort.plan.schedule import day_of_year
 from krillgrid.errors import InputError, suggest
 

@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import one_of, settled_seed, whole_number
-from krillgrid.chunks.limits import require_few_enough
+from krillgrid.chunks.memory import require_few_enough
 from krillgrid.errors import InputError, ModelWarning, warn
 from krillgrid.progress import counted
 from krillgrid.provenance import stamp

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from krillgrid.arrays import Floats
 from krillgrid.checks import checked_fraction, checked_number, one_of, settled_seed, whole_number
-from krillgrid.chunks.limits import require_few_enough
-from krillgrid.chunks.memory import require_memory
+from krillgrid.chunks.memory import require_few_enough, require_memory
 from krillgrid.errors import InputError
 from krillgrid.stock.distributions import DISTRIBUTIONS
 from krillgrid.stock.parameters import Setup

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from krillgrid import model_calendar
 from krillgrid.arrays import Indices, Integers
+from krillgrid.chunks.memory import within_memory
 from krillgrid.errors import InputError, MissingDataWarning
 from krillgrid.files.xarray_internals import is_loaded
 from krillgrid.forcing.drift.daily_positions import (
@@ -27,7 +28,6 @@ from krillgrid.forcing.drift.track_files import TrackSource, read_tracks
 from krillgrid.forcing.extinction import with_dark_months
 from krillgrid.forcing.grid.geometry import Grid, cells_at, extent_text, is_area, require_grid, unstacked
 from krillgrid.forcing.light import uv_rows
-from krillgrid.forcing.memory_limit import within_memory
 from krillgrid.forcing.standardize.dates import as_index
 from krillgrid.forcing.standardize.horizontal import POSITION_ATTRS, is_position
 from krillgrid.forcing.standardize.notes import Notes

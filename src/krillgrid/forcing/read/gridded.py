@@ -12,7 +12,7 @@ import xarray as xr
 
 from krillgrid.errors import InputError, MissingDataWarning
 from krillgrid.files.classic import CLASSIC
-from krillgrid.files.location import UNFINISHED, Location
+from krillgrid.files.location import UNFINISHED, Location, concurrently
 from krillgrid.files.netcdf import HDF5, group_paths, open_netcdf
 from krillgrid.files.patterns import matching_paths
 from krillgrid.forcing.read.groups import GROUP, chosen_group, holds_forcing
@@ -84,7 +84,8 @@ def is_zarr(place: Location) -> bool:
     if place.is_web:  # Some servers answer any address with a page.
         markers = (place / marker for marker in _ZARR_MARKERS)
         return any(file.is_file() and file.first_bytes().lstrip().startswith(b"{") for file in markers)
-    return any((place / marker).is_file() for marker in _ZARR_MARKERS)
+    markers = (place / marker for marker in _ZARR_MARKERS)
+    return any(map(Location.is_file, markers) if place.is_local else concurrently(Location.is_file, markers))
 
 
 def version_of(place: Location) -> list[str] | None:
