@@ -1,6 +1,7 @@
 """If one of these fails after an upgrade of xarray, mend files/xarray_internals.py."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -30,8 +31,9 @@ def test_xarrays_file_managers_still_pickle_their_path(tmp_path):
 
 def test_xarrays_locks_are_still_shared_and_can_be_pickled():
     other = pickle.loads(pickle.dumps(internals.library_lock()))
-    with internals.library_lock():
-        assert not other.acquire(blocking=False)
+    # Newer releases of xarray let a thread take its own lock again, so another thread tries.
+    with internals.library_lock(), ThreadPoolExecutor(1) as pool:
+        assert not pool.submit(other.acquire, blocking=False).result()
 
 
 @pytest.mark.parametrize("slices_only", [False, True])
