@@ -25,7 +25,8 @@ _LOGGED_HOURS = 7
 def periods_of(dates: NDArray[Any], average: str) -> tuple[Indices, NDArray[Any]]:
     """Return the period of each date, and the starts of all periods from the first to the last."""
     own = dates.astype(PERIODS[average])
-    return (own - own.min()).astype(np.intp), np.arange(own.min(), own.max() + 1).astype("datetime64[s]")
+    periods = np.append(np.arange(own.min(), own.max()), own.max())
+    return (own - own.min()).astype(np.intp), periods.astype("datetime64[s]")
 
 
 def averaged(
