@@ -28,6 +28,8 @@ def counted(items: Any, what: str, progress: bool | None, total: int | None = No
     """Return a bar that counts `items`, or with None a bar to update by hand."""
     from tqdm import tqdm
 
+    if len(what) > 40:  # A long path would push the bar off its line.
+        what = f"{what[:12]}...{what[-25:]}"
     hidden, delay = progress is False or sys.stderr is None, 0 if progress else _SECONDS_BEFORE_PROGRESS
     return tqdm(items, desc=what, total=total, disable=hidden, delay=delay, smoothing=0, **more)
 

@@ -43,7 +43,8 @@ def test_any_selection_reads_as_it_was_written(tmp_path, unpacked, codec, chunks
     names = {"attributes": {"_ARRAY_DIMENSIONS": list("tyx")}}
     names = names if zarr_format == 2 else {"dimension_names": list("tyx")}
     group = zarr.open_group(tmp_path, mode="w", zarr_format=zarr_format)
-    group.create_array("a", data=values, chunks=chunks, fill_value=-1, **names, **settings)
+    settings = {"shape": values.shape, "dtype": values.dtype, "chunks": chunks, **names, **settings}
+    group.create_array("a", fill_value=-1, **settings)[:] = values
     ds = xr.open_dataset(tmp_path, engine="zarr", consolidated=False, decode_cf=False, cache=False)
     ours, theirs = zarr_chunks.with_direct_reads(ds)["a"].variable, xr.Variable(list("tyx"), values)
     keys = [slice(None), slice(1, 4), slice(None, None, -2), 3, [0, 1, 4], [4, 0, 0], slice(0)]

@@ -158,7 +158,7 @@ def checked_block(block: NDArray[Any], arrays: Iterable[Any]) -> NDArray[Any]:
         return block
     for array in arrays:
         # Raised outside the handler, because zarr's own error does not survive the way back from a worker.
-        with suppress(FileNotFoundError, zarr.errors.NodeNotFoundError):
+        with suppress(FileNotFoundError):
             zarr.open_array(array.store, path=array.path, zarr_format=array.metadata.zarr_format, mode="r")
             continue
         raise _out_of_sight(redact_addresses(str(array.store)), array.path)

@@ -73,9 +73,10 @@ def spot_check(plan: SavePlan, store: Any, written: dict[str, int]) -> str | Non
     array = next(array for array in plan.arrays if array.name == key.partition("/")[0])
     index = array.shard_keys()[key]
     window = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, array.layout.shard, strict=True))
-    stored = zarr.open_array(zarr_store(store), path=array.name, mode="r", zarr_format=array.zarr_format)[
-        window
-    ]
+    source = zarr_store(store)  # Not every Store can make a read-only copy of itself.
+    stored = zarr.open_array(
+        source, path=array.name, mode="r" if source.read_only else "r+", zarr_format=array.zarr_format
+    )[window]
     # A Store without an address keeps no scratch files, which an empty folder stands for.
     folder = store if isinstance(store, Location) else Location.parse(f"memory://{uuid.uuid4().hex}", None)
     scratch = Scratch(plan.graph, folder / SCRATCH)

@@ -208,7 +208,7 @@ def open_store(
         warnings.filterwarnings("ignore", "(?s).*onsolidated metadata|Object at .* is not recognized")
         try:
             root = zarr.open_group(store, mode="r")
-        except (FileNotFoundError, zarr.errors.NodeNotFoundError):
+        except (FileNotFoundError, zarr.errors.GroupNotFoundError):
             raise InputError(
                 f"There is no finished Zarr group in {store.label}. If its save was interrupted, repeat it "
                 "with resume=True. If it is Icechunk's, commit the session that wrote it."
