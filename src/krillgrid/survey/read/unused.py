@@ -140,7 +140,7 @@ def warn_of_repeats(table: Table, mean: Mean, names: Sequence[str], what: str, c
         times = np.gcd.reduce(often)
         in_order = (own.reshape(times, -1) == own[: len(own) // times]).all()
         if times > 1 and (counted or often.size >= (4 if in_order else 20)):
-            repeated.append(names[group])
+            repeated.append(names[int(group)])
     if repeated:
         warn(
             f"{table.name}: every row of {what} {listed(repeated)} occurs twice or more, and counts each "
