@@ -7,6 +7,9 @@ from pathlib import Path
 
 from krillgrid.errors import InputError
 
+# Work of fewer bytes than this is not checked against the free memory.
+_ALWAYS_FITS = 2**28
+
 
 def free_memory() -> int:
     """Return the bytes that this process can still take, within a container's limit and its own."""
@@ -30,7 +33,7 @@ def free_memory() -> int:
 
 def require_memory(result_bytes: int) -> None:
     """Refuse at once what would otherwise end in swapping or a killed kernel."""
-    if result_bytes < 2**28:
+    if result_bytes < _ALWAYS_FITS:
         return
     free = free_memory()
     if result_bytes > free / 2:
@@ -44,7 +47,7 @@ def require_memory(result_bytes: int) -> None:
 
 def require_few_enough(name: str, count: int, bytes_each: float, cure: str = "Give fewer.") -> None:
     """Refuse a count whose items would take over half of the free memory, and state the limit."""
-    if count * bytes_each > 2**28 and count > (most := int(free_memory() / 2 / bytes_each)):
+    if count * bytes_each > _ALWAYS_FITS and count > (most := int(free_memory() / 2 / bytes_each)):
         raise InputError(
             f"{name} is {count:,}, and the limit is {most:,}, which would take half of the free "
             f"memory. {cure}"
@@ -55,7 +58,7 @@ def require_few_enough(name: str, count: int, bytes_each: float, cure: str = "Gi
 def within_memory(needed: float, task: str, cure: str) -> Iterator[None]:
     """Refuse at once a block that needs more bytes than are free, and later if it runs out all the same."""
     refusal = f"{task} would take about {needed / 1e9:,.1f} GB"
-    if needed > 2**28 and needed > (free := free_memory()):
+    if needed > _ALWAYS_FITS and needed > (free := free_memory()):
         raise InputError(f"{refusal}, and the limit is the {free / 1e9:,.1f} GB of free memory. {cure}")
     try:
         yield

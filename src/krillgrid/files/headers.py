@@ -6,7 +6,7 @@ numbers are read with h5py or by byte ranges, and the library is left for what t
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,7 +56,7 @@ class File:
         with ExitStack() as stack:
             found = None
             with suppress(ImportError, OSError, LookupError, TypeError, ValueError, AttributeError):
-                found = _hdf5_variables(stack.enter_context(self._hdf5()))
+                found = _hdf5_variables(stack.enter_context(opened_hdf5(self.place)))
             yield found
 
     def read(self, name: str, windows: list[Window], take: Callable[[int, NDArray[Any]], None]) -> None:
@@ -73,7 +73,7 @@ class File:
 
         if self.is_classic:
             return take_all(Header(self.place).array(name))
-        with suppress(ImportError, OSError, KeyError), self._hdf5() as file:
+        with suppress(ImportError, OSError, KeyError), opened_hdf5(self.place) as file:
             return take_all(file[name])
         import netCDF4
 
@@ -82,12 +82,15 @@ class File:
             file.set_auto_chartostring(False)
             take_all(file[name])
 
-    @contextmanager
-    def _hdf5(self) -> Iterator[Any]:
-        import h5py  # type: ignore[import-untyped]
 
-        with library_lock(), h5py.File(self.place.path, "r") as file:
-            yield file
+@contextmanager
+def opened_hdf5(place: Location) -> Iterator[Any]:
+    """Open a local or remote file with h5py, for as long as the block lasts."""
+    import h5py  # type: ignore[import-untyped]
+
+    source = nullcontext(place.path) if place.is_local else place.fs.open(place.path, "rb")
+    with source as opened, library_lock(), h5py.File(opened, "r") as file:
+        yield file
 
 
 def _version(place: Location) -> tuple[int, int]:

@@ -1,29 +1,17 @@
 """This module opens a netCDF file with its present contents, even if an older version is still open."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import xarray as xr
 
 from krillgrid.errors import import_extra
 from krillgrid.files.classic import CLASSIC, Header, open_classic
-from krillgrid.files.headers import File
+from krillgrid.files.headers import File, opened_hdf5
 from krillgrid.files.joined import joined
 from krillgrid.files.location import Location
 from krillgrid.files.xarray_internals import library_lock
 
 HDF5 = b"\x89HDF"
-
-
-@contextmanager
-def opened_hdf5(place: Location) -> Iterator[Any]:
-    """Open a local or remote file with h5py, for as long as the block lasts."""
-    import h5py  # type: ignore[import-untyped]
-
-    source = nullcontext(place.path) if place.is_local else place.fs.open(place.path, "rb")
-    with source as opened, library_lock(), h5py.File(opened, "r") as file:
-        yield file
 
 
 def group_paths(place: Location) -> list[str]:

@@ -12,7 +12,7 @@ from krillgrid.chunks.lazy import float_type
 from krillgrid.datasets import southern_ocean
 from krillgrid.errors import InputError, MissingDataWarning, ModelWarning, warn
 from krillgrid.forcing.grid.averaging import Weights, weighted_means
-from krillgrid.forcing.grid.geometry import Grid, find_grid, unit_vectors
+from krillgrid.forcing.grid.geometry import EARTH_RADIUS, Grid, find_grid, unit_vectors
 from krillgrid.forcing.grid.labels import assigned, label_positions
 from krillgrid.forcing.grid.overlaps import regridding_weights
 from krillgrid.forcing.standardize.notes import Notes
@@ -27,7 +27,7 @@ _MARK = "anomaly_reach"
 _DEEPEST_SURFACE = 10.0
 _FREEZING = -2.0
 # How far a coastal cell looks for a profile, in Earth radii: 300 km.
-_REACH = 300 / 6371
+_REACH = 300 / EARTH_RADIUS
 _MOST_CHUNK_VALUES = 2**25
 _MONTH = "_month"
 

@@ -18,6 +18,7 @@ from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitu
 from krillgrid.model_calendar import is_steps
 from krillgrid.quantities import QUANTITIES
 
+EARTH_RADIUS = 6371.0  # km
 _OVERLAP = 0.1  # of a cell's width: the cells of a curved grid are not quite parallelograms
 _AREA_NAMES = ("cell_area", "areacello", "tarea", "area_t", "area", "rac", "ra", "areat", "e1e2t", "areacell")
 

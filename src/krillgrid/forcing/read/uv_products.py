@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.errors import InputError, suggest
+from krillgrid.files.headers import opened_hdf5
 from krillgrid.files.location import Location
-from krillgrid.files.netcdf import opened_hdf5
 from krillgrid.files.xarray_internals import Key, lazy_array
 from krillgrid.forcing.read.table import COLUMNS
 from krillgrid.forcing.standardize.notes import Notes

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from krillgrid.arrays import Floats, Indices
+from krillgrid.forcing.grid.geometry import EARTH_RADIUS, degrees, unit_vectors
 from krillgrid.forcing.grid.shapes import Region
 
-EARTH_RADIUS = 6371.0
 # A cell's share of an outline or a sub-area is that of this many points along each of its sides.
 POINTS = 4
 
@@ -25,33 +25,29 @@ class Plane:
     @classmethod
     def around(cls, regions: Iterable[Region]) -> Self:
         """Return the plane whose centre is the mean direction of the regions."""
-        x, y, z = np.sum([_directions(*region.extent()).mean(axis=0) for region in regions], axis=0)
-        return cls(float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y)))))
+        lon, lat = degrees(
+            np.sum([unit_vectors(*region.extent()).mean(axis=0) for region in regions], axis=0)
+        )
+        return cls(float(lon), float(lat))
 
     @property
     def _axes(self) -> Floats:
         """Return the unit vectors east, north and up at the centre."""
-        return _directions(
+        return unit_vectors(
             np.array([self.lon + 90, self.lon, self.lon]), np.array([0, self.lat + 90, self.lat])
         )
 
     def project(self, lon: Any, lat: Any) -> Floats:
         """Return km east and north, along a last axis."""
-        local = _directions(lon, lat) @ self._axes.T
+        local = unit_vectors(lon, lat) @ self._axes.T
         return np.asarray(EARTH_RADIUS * local[..., :2] * np.sqrt(2 / (1 + local[..., 2:])))
 
     def degrees(self, points: Floats) -> tuple[Floats, Floats]:
         """Return longitudes and latitudes. Longitudes run on from the centre's, with no jump at 180°."""
         up = 1 - (points**2).sum(axis=-1, keepdims=True) / (2 * EARTH_RADIUS**2)
         local = np.concatenate([points / EARTH_RADIUS * np.sqrt((1 + up) / 2), up], axis=-1)
-        x, y, z = np.moveaxis(local @ self._axes, -1, 0)
-        lon = self.lon + (np.degrees(np.arctan2(y, x)) - self.lon + 180) % 360 - 180
-        return lon, np.degrees(np.arctan2(z, np.hypot(x, y)))
-
-
-def _directions(lon: Any, lat: Any) -> Floats:
-    lon, lat = np.radians(lon), np.radians(lat)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+        lon, lat = degrees(local @ self._axes)
+        return self.lon + (lon - self.lon + 180) % 360 - 180, lat
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import numpy as np
 
 from krillgrid.arrays import Floats
 from krillgrid.errors import InputError, MissingDataWarning, listed, warn
+from krillgrid.forcing.grid.geometry import EARTH_RADIUS
 from krillgrid.forcing.grid.shapes import Region, as_regions
-from krillgrid.survey.spatial.geometry import EARTH_RADIUS, Cells
+from krillgrid.survey.spatial.geometry import Cells
 from krillgrid.tables.values import label_key
 
 # Polygons that were drawn apart leave slivers along their common edges.
