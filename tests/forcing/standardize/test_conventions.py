@@ -116,3 +116,15 @@ def test_a_long_table(forcing, tmp_path):
     rows.to_excel(tmp_path / "a.xlsx", index=False)
     for name in ("a.csv", "a.xlsx"):
         np.testing.assert_allclose(cells(open_forcing(tmp_path / name)), cells(regions), rtol=1e-9)
+
+
+@pytest.mark.parametrize("fill", [-999.0, 1e20])
+@pytest.mark.parametrize("cell", [0, 140_000, -1])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_one_fill_value_is_found_anywhere_in_a_large_map_with_much_land(fill, cell, order):
+    values = np.ones((2, 200_000), "f4", order)
+    values[1, :140_000] = np.nan
+    expected = values.copy()
+    values[1, cell], expected[1, cell] = fill, np.nan
+    ds = xr.Dataset({"sst": (("month", "cell"), values, {"units": "degC"})}, {"month": [1, 2]})
+    np.testing.assert_array_equal(open_forcing(ds).temperature, expected)

@@ -18,6 +18,7 @@ from krillgrid.forcing.standardize.variable_names import candidates
 from krillgrid.quantities import KELVIN, QUANTITIES, SAME, Conversion, Quantity
 
 _HUGE = 1e9
+_CACHED_VALUES = 2**17
 # Fill values that files use without declaring them. These are no measurement in any of our units ...
 _ALWAYS_FILL = (
     -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -1000.0, -9999.0, -9999.9, -99999.0, -999999.0, -32767.0,
@@ -98,7 +99,7 @@ class Cleaner:
         values = np.asarray(values, dtype=float_type(values.dtype))
         if values.size == 0:
             return values
-        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        low, high = _extremes(values)
         if self.stated.coded:
             values = self._decode(values, low)
         fills = [fill for fill in self._fills() if low - 0.01 <= fill <= high + 0.01]
@@ -162,6 +163,13 @@ class Cleaner:
         if self.conversion.kelvin_if_large:
             converted = np.where(converted > 200, converted + KELVIN.offset, converted)
         return np.asarray(converted, dtype=values.dtype)
+
+
+def _extremes(values: NDArray[Any]) -> tuple[Any, Any]:
+    """Return the lowest and highest value. Each part is searched twice while the processor's cache has it."""
+    parts = np.nditer(values, ["external_loop", "buffered"], buffersize=_CACHED_VALUES)
+    lows, highs = zip(*((np.fmin.reduce(part), np.fmax.reduce(part)) for part in parts), strict=True)
+    return np.fmin.reduce(lows), np.fmax.reduce(highs)
 
 
 def without_fills(variable: xr.Variable, name: Hashable) -> xr.Variable:
