@@ -37,8 +37,8 @@ def counted(items: Any, what: str, progress: bool | None, total: int | None = No
 @contextmanager
 def progress_bar(
     label: str, total: int, done: int = 0, show: bool | None = None, unit: str = "block"
-) -> Iterator[Callable[[], object]]:
-    """Show a bar, and yield the function to call after each unit."""
+) -> Iterator[Callable[..., object]]:
+    """Show a bar, and yield the function to call after each unit, or with a number of them."""
     with counted(None, label, show, total, initial=done, unit=unit) as bar:
         yield bar.update
 

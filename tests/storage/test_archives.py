@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+import time
 from collections import Counter
 
 import dask
@@ -132,6 +134,58 @@ def test_a_cluster_and_an_object_store(forcing, tmp_path, cluster, bucket, optio
     assert not [key for key in s3.find(bucket) if "scratch" in key]
     for target in (tmp_path / "run.zarr", f"{bucket}/here.zarr", f"{bucket}/there.zarr"):
         xr.testing.assert_allclose(kg.open_result(target, storage_options=options), expected, rtol=1e-12)
+
+
+def test_a_cluster_reads_several_blocks_in_a_task_and_counts_each(archive, tmp_path, cluster, capsys):
+    from distributed import get_task_stream
+
+    with cluster.get_client(), get_task_stream() as stream:
+        forcing = kg.open_forcing(archive, chunks={"time": 1})
+        kg.save(forcing.krill.bpr(**RUN), tmp_path / "run.zarr", progress=True)
+    assert 0 < len(stream.data) < STEPS
+    assert re.search(f"Reading the forcing: 100%.* {STEPS}/{STEPS} ", capsys.readouterr().err)
+    xr.testing.assert_equal(kg.open_result(tmp_path / "run.zarr"), ocean().krill.bpr(**RUN))
+
+
+@pytest.mark.parametrize("cells", [1, 5])
+@pytest.mark.parametrize("earlier", ["persisted", "shuffled", "shuffled by cell"])
+def test_a_cluster_saves_a_run_on_what_it_has_computed_or_shuffled(tmp_path, cluster, earlier, cells):
+    ds = ocean().chunk(time=1)
+    with cluster.get_client():
+        if earlier == "persisted":
+            ds = ds.persist()
+        else:
+            steps = -1 if earlier == "shuffled by cell" else 2
+            ds["temperature"].data = ds["temperature"].data.rechunk({0: steps, 3: cells}, method="p2p")
+        kg.save(ds.krill.bpr(**RUN), tmp_path / "run.zarr")
+    xr.testing.assert_equal(kg.open_result(tmp_path / "run.zarr"), ocean().krill.bpr(**RUN))
+
+
+def test_a_cluster_goes_on_after_a_block_in_a_batch_has_failed(tmp_path, cluster, capsys):
+    ocean().to_zarr(tmp_path / "a.zarr", zarr_format=2, encoding={"temperature": {"chunks": (1, 6, 4, 5)}})
+    obstacle = tmp_path / "obstacle"
+    obstacle.touch()
+
+    def unless_obstructed(block, block_id=None):
+        if block_id[0] == 31 and obstacle.exists():
+            time.sleep(0.3)
+            raise TimeoutError("step 31")
+        return block
+
+    ds = kg.open_forcing(tmp_path / "a.zarr", chunks={"time": 1})
+    ds["temperature"].data = ds["temperature"].data.map_blocks(
+        unless_obstructed, meta=np.empty((0,) * 4, "f4")
+    )
+    with cluster.get_client():
+        result = ds.krill.bpr(**RUN)
+        with pytest.raises(TimeoutError, match="step 31"):
+            kg.save(result, tmp_path / "run.zarr")
+        kept = [path for path in (tmp_path / "run.zarr").glob("*scratch/*/*") if "tmp" not in path.name]
+        obstacle.unlink()
+        kg.save(result, tmp_path / "run.zarr", resume=True, progress=True)
+    assert kept
+    assert f" {STEPS - len(kept)}/{STEPS - len(kept)} " in capsys.readouterr().err
+    xr.testing.assert_equal(kg.open_result(tmp_path / "run.zarr"), ocean().krill.bpr(**RUN))
 
 
 def test_staged_forcing_gives_the_same_runs_without_the_archive(forcing, reads, tmp_path):

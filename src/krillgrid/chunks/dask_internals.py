@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Task
 from numpy.typing import NDArray
 
 
@@ -56,6 +57,16 @@ def wrapped_values(array: Any) -> NDArray[Any] | None:
     for index in np.ndindex(blocks.shape):
         blocks[index] = graph[(array.name, *index)]
     return np.asarray(np.block(blocks.tolist()))
+
+
+def may_be_fused(task: Any) -> bool:
+    """Tell whether a task can run inside another. The barrier of a cluster's shuffle cannot."""
+    return not task.block_fusion
+
+
+def as_reading(task: Any) -> Any:
+    """Mark a task as one that reads data, which a cluster gives to any worker, wherever its inputs lie."""
+    return Task(task.key, task.func, *task.args, _data_producer=True, **task.kwargs)
 
 
 def is_store_task(key: object) -> bool:

@@ -16,13 +16,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
-from krillgrid.arrays import Flags
 from krillgrid.chunks.allocator import reuse_freed_memory
+from krillgrid.chunks.batches import batch_size, in_batches
 from krillgrid.chunks.dask_internals import leading_to, with_layer
 from krillgrid.chunks.rechunk import Index
 from krillgrid.chunks.scratch import SHELF, Scratch, Shelf
@@ -51,28 +50,27 @@ class _Writer:
     store: Location
     token: str
 
-    def write(self, file: Location, content: Any) -> Flags:
+    def write(self, file: Location, content: Any) -> None:
         with _counted(self.token), self.store.credentials_hidden():
             if self.token in _stopped:
-                return np.array([False])
+                return
             if not is_claimed_by(self.store, self.token):
                 raise OSError(
                     f"{self.store / LEDGER} is not this save's. Either another save has taken the target "
                     "over, or this worker cannot see it: a cluster needs a shared disk or an object store."
                 )
             file.write(content)
-        return np.array([True])
 
 
 def _write_shard(
     writer: _Writer, layout: Layout, dtype: np.dtype[Any], zarr_format: int, key: str, block: NDArray[Any]
-) -> Flags:
-    return writer.write(writer.store / key, shards.encode(np.asarray(block), layout, dtype, zarr_format))
+) -> None:
+    writer.write(writer.store / key, shards.encode(np.asarray(block), layout, dtype, zarr_format))
 
 
-def _write_scratch(writer: _Writer, shelf: Shelf, index: Index, block: NDArray[Any]) -> Flags:
+def _write_scratch(writer: _Writer, shelf: Shelf, index: Index, block: NDArray[Any]) -> None:
     reuse_freed_memory()  # Only a large archive comes this way.
-    return writer.write(shelf.folder / shelf.key(index), shelf.content(index, block))
+    writer.write(shelf.folder / shelf.key(index), shelf.content(index, block))
 
 
 @contextmanager
@@ -110,18 +108,19 @@ def write_shards(
     total = sum(array.data.npartitions for array in plan.arrays)
     _log.info("Saving %d of %d blocks to %s, on %s.", len(jobs), total, store, client or "this machine")
 
-    def run(label: str, jobs: Sequence[tuple[Any, ...]], total: int) -> None:
+    def run(label: str, jobs: Sequence[tuple[Any, ...]], total: int, *, are_short: bool) -> None:
         name = f"save-{token}-{uuid.uuid4().hex[:8]}"
         tasks: dict[Any, Any] = {(name, i): Task((name, i), *job) for i, job in enumerate(jobs)}
         refs: list[Any] = [part.key for job in jobs for part in job if isinstance(part, TaskRef)]
         needs = {key[0] if isinstance(key, tuple) else key.removeprefix(SHELF) for key in refs}
         graph = leading_to(with_layer(scratch.graph, name, tasks, needs), name)
-        writes = da.Array(graph, name, chunks=((1,) * len(tasks),), dtype=bool)
+        size = batch_size(len(tasks), sum(client.nthreads().values())) if client and are_short else 1
+        batches = in_batches(graph, list(tasks), size)
         with progress_bar(label, total, total - len(tasks), show) as advance:
             if client is None:
-                _run_here(writes, token, advance, scheduler=None if plan.is_lazy else "threads")
+                _run_here(batches, token, advance, scheduler=None if plan.is_lazy else "threads")
             else:
-                _run_on_cluster(writes, token, advance, client)
+                _run_on_cluster(batches, token, advance, client)
 
     with _scratch_folder(store, on_cluster=client is not None) as folder:
         scratch = Scratch(plan.graph, folder)
@@ -139,8 +138,10 @@ def write_shards(
                 )
                 for shelf, i in blocks
             ]
-            run("Regrouping the forcing" if number else "Reading the forcing", puts, len(puts))
-        run(f"Saving {store}", jobs, total)
+            run(
+                "Regrouping the forcing" if number else "Reading the forcing", puts, len(puts), are_short=True
+            )
+        run(f"Saving {store}", jobs, total, are_short=False)
 
 
 def hand_over_shards(
@@ -150,12 +151,11 @@ def hand_over_shards(
     client, token = cluster_client() if plan.is_lazy else None, uuid.uuid4().hex
     name = f"save-{token}"
 
-    def write_here(*job: Any) -> Flags:
+    def write_here(*job: Any) -> None:
         key, content = _encoded(*job)
         with _counted(token):
             if token not in _stopped:
                 write(key, content)
-        return np.array([True])
 
     jobs = [
         (key, array.layout, array.dtype, TaskRef((array.data.name, *index)))
@@ -168,13 +168,13 @@ def hand_over_shards(
     work = _encoded if client else write_here
     tasks: dict[Any, Any] = {(name, i): Task((name, i), work, *job) for i, job in enumerate(jobs)}
     graph = with_layer(plan.graph, name, tasks, (array.data.name for array in plan.arrays))
-    writes = da.Array(graph, name, chunks=((1,) * len(tasks),), dtype=bool)
+    batches = in_batches(graph, list(tasks), 1)
     total = sum(array.data.npartitions for array in plan.arrays)
     with progress_bar(label, total, total - len(tasks), show) as advance:
         if client is None:
-            _run_here(writes, token, advance, scheduler="threads")
+            _run_here(batches, token, advance, scheduler="threads")
         else:
-            _run_on_cluster(writes, token, advance, client, write)
+            _run_on_cluster(batches, token, advance, client, write)
 
 
 def _encoded(key: str, layout: Layout, dtype: np.dtype[Any], block: NDArray[Any]) -> tuple[str, bytes]:
@@ -191,41 +191,42 @@ def _scratch_folder(store: Location, *, on_cluster: bool) -> Iterator[Location]:
             yield Location.parse(folder, None)
 
 
-def _run_here(writes: Any, token: str, advance: Callable[[], object], scheduler: str | None) -> None:
+def _run_here(batches: Any, token: str, advance: Callable[[int], object], scheduler: str | None) -> None:
     from dask.callbacks import Callback
 
     def after_task(key: Any, *_: Any) -> None:
-        if isinstance(key, tuple) and key[0] == writes.name:
-            advance()
+        if isinstance(key, tuple) and key[0] == batches.name:
+            advance(batches.chunks[0][key[1]])
 
     try:
         with Callback(posttask=after_task):
-            writes.compute(scheduler=scheduler)
+            batches.persist(scheduler=scheduler)
     except BaseException:
         _stop_writers(token)
         raise
 
 
 def _run_on_cluster(
-    writes: Any, token: str, advance: Callable[[], object], client: Any, write: Any = None
+    batches: Any, token: str, advance: Callable[[int], object], client: Any, write: Any = None
 ) -> None:
-    """Run the tasks on a cluster. With `write`, each gives a key and its content to be written here."""
+    """Run batches on a cluster. With `write`, each task gives a key and its content to be written here."""
     from distributed import LocalCluster, as_completed, futures_of
 
     patience = _SECONDS_WITHOUT_WORKERS["local" if isinstance(client.cluster, LocalCluster) else "other"]
     last_seen = time.monotonic() if client.nthreads() else np.inf
-    futures = futures_of(client.persist(writes))
+    futures = futures_of(client.persist(batches))
     try:
         waiting, asked = as_completed(futures, loop=client.loop), time.monotonic()
         while not waiting.is_empty():
             for future in waiting.next_batch(block=False):
                 if write is not None:
-                    write(*future.result())
+                    for key, content in future.result():
+                        write(key, content)
                 elif future.status not in ("finished", "lost", "pending"):
                     future.result()
                 # A result that is still wanted would be computed again if its worker died.
                 future.release()
-                advance()
+                advance(batches.chunks[0][future.key[1]])
             time.sleep(0.02)
             if time.monotonic() - asked > 1:
                 asked = time.monotonic()
