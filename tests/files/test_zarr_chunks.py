@@ -9,7 +9,7 @@ from files.servers import sea
 
 import krillgrid as kg
 from krillgrid.errors import InputError
-from krillgrid.files import zarr_chunks
+from krillgrid.files import by_chunk, zarr_chunks
 
 CODECS = {
     "blosc 2": (2, {"compressors": [numcodecs.Blosc()]}, True),
@@ -28,7 +28,7 @@ CODECS = {
 def unpacked(monkeypatch):
     """Let small chunks be read directly, and list whether each was."""
     outcomes, unpack = [], zarr_chunks._unpack
-    monkeypatch.setattr(zarr_chunks, "SMALLEST_CHUNK_BYTES", 16)
+    monkeypatch.setattr(by_chunk, "SMALLEST_CHUNK_BYTES", 16)
     monkeypatch.setattr(zarr_chunks, "_unpack", lambda *a: outcomes.append(unpack(*a)) or outcomes[-1])
     return outcomes
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krillgrid.files.classic import CLASSIC, Header
+from krillgrid.files.hdf5_chunks import hdf5_reader
 from krillgrid.files.location import Location, read_range
 from krillgrid.files.xarray_internals import library_lock
 
@@ -64,23 +65,23 @@ class File:
         if _version(self.place) != self.version:
             raise OSError(f"{self.place!r} has changed since it was opened. Open it again.")
 
-        def take_all(array: Any) -> None:
+        def take_all(read: Callable[[Window], NDArray[Any]]) -> None:
             for number, window in enumerate(windows):
-                block = array[window]
+                block = read(window)
                 if block.shape != tuple(part.stop - part.start for part in window):
                     raise OSError(f"{self.place!r} holds only a part of {name!r}.")
                 take(number, block)
 
         if self.is_classic:
-            return take_all(Header(self.place).array(name))
-        with suppress(ImportError, OSError, KeyError), opened_hdf5(self.place) as file:
-            return take_all(file[name])
+            return take_all(Header(self.place).array(name).__getitem__)
+        with suppress(ImportError, OSError, KeyError), hdf5_reader(self.place.path, name) as read:
+            return take_all(read)
         import netCDF4
 
         with library_lock(), netCDF4.Dataset(self.place.path) as file:
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
-            take_all(file[name])
+            take_all(file[name].__getitem__)
 
 
 @contextmanager

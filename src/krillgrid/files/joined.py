@@ -44,10 +44,16 @@ def _read_parts(
         steps = chosen[axis][here] - starts[number]
         own = slice(steps[0], steps[-1] + 1) if (np.diff(steps) == 1).all() else steps
         block = readers[number]((*key[:axis], own, *key[axis + 1 :]))
-        if len(readers) == 1 and block.shape == values.shape:
+        if _can_stand_for(block, values):
             return block
         values[(slice(None),) * axis + (slice(here[0], here[-1] + 1),)] = block
     return values
+
+
+def _can_stand_for(block: NDArray[Any], whole: NDArray[Any]) -> bool:
+    """Tell whether a newly read block is all that was asked for, so that it need not be copied."""
+    is_alike = type(block) is np.ndarray and (block.shape, block.dtype) == (whole.shape, whole.dtype)
+    return is_alike and block.flags.owndata and block.flags.writeable
 
 
 def joined(
@@ -74,9 +80,13 @@ def _read_windows(
     windows = [tuple(span for span, _, _ in runs) for runs in pieces]
 
     def take(piece: int, block: NDArray[Any]) -> None:
+        nonlocal values
         for axis, (_, picked, _) in enumerate(pieces[piece]):
             block = block if picked is None else block.take(picked, axis)
-        values[tuple(place for _, _, place in pieces[piece])] = block
+        if _can_stand_for(block, values):
+            values = block
+        else:
+            values[tuple(place for _, _, place in pieces[piece])] = block
 
     if isinstance(source, File):
         source.read(name, windows, take)

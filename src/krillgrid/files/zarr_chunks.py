@@ -7,7 +7,6 @@ again than unpacking. Whatever is not plain here (shards, filters, absent chunks
 
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -16,11 +15,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.errors import UnreadableStoreError
+from krillgrid.files.by_chunk import is_large, read_by_chunk
 from krillgrid.files.inputs import files_behind
 from krillgrid.files.xarray_internals import Key, lazy_array, writable
 
-# Smaller chunks gain little, and zarr-python reads several of them at once.
-SMALLEST_CHUNK_BYTES = 2**17
 # Unpacking a whole chunk overwrites this at the end of its place.
 _UNWRITTEN = np.frombuffer(b"krillgrid", np.uint8)
 
@@ -43,7 +41,7 @@ def _sole_codec(array: Any) -> Any:
 
     if array.dtype.kind not in "fiu" or not array.dtype.isnative or array.shards or array.filters:
         return None
-    if len(array.compressors) != 1 or prod(array.chunks) * array.dtype.itemsize < SMALLEST_CHUNK_BYTES:
+    if len(array.compressors) != 1 or not is_large(array.chunks, array.dtype):
         return None
     if array.metadata.zarr_format == 2:
         is_plain, name = array.order == "C", array.compressors[0].codec_id
@@ -55,34 +53,15 @@ def _sole_codec(array: Any) -> Any:
 
 def _read(array: Any, folder: str, codec: Any, key: Key) -> NDArray[Any]:
     """Read a part of an array, a chunk at a time."""
-    axes = [_parts(np.arange(n)[k], size) for k, n, size in zip(key, array.shape, array.chunks, strict=True)]
-    if not all(axes):
-        return np.asarray(array.oindex[key])
-    result = np.empty([parts[-1][1].stop for parts in axes], array.dtype)
-    spare = np.empty(array.chunks, array.dtype)
-    packed = np.empty(2 * spare.nbytes, np.uint8)  # Only the pages that a file fills take memory.
-    for parts in product(*axes):
-        index, ours, theirs = zip(*parts, strict=True)
-        place = result[ours]
-        is_whole = place.flags.c_contiguous and theirs == tuple(slice(0, size) for size in spare.shape)
-        path = f"{folder}/{array.metadata.encode_chunk_key(index)}"
-        if not _unpack(path, codec, packed, place if is_whole else spare):
+    # Only the pages that a file fills take memory.
+    packed = np.empty(2 * prod(array.chunks) * array.dtype.itemsize, np.uint8)
+
+    def fill(index: tuple[int, ...], chunk: NDArray[Any]) -> None:
+        if not _unpack(f"{folder}/{array.metadata.encode_chunk_key(index)}", codec, packed, chunk):
             block = array.blocks[index]
-            spare[tuple(map(slice, block.shape))] = block
-        elif is_whole:
-            continue
-        place[...] = xr.Variable(range(spare.ndim), spare)[theirs].data
-    return result
+            chunk[tuple(map(slice, block.shape))] = block
 
-
-def _parts(wanted: NDArray[Any], size: int) -> list[tuple[int, slice, Any]]:
-    """Return each chunk that positions on an axis meet, with their place in the result and in the chunk."""
-    parts = []
-    for start, stop in pairwise([*np.flatnonzero(np.diff(wanted // size, prepend=-1)).tolist(), wanted.size]):
-        inner = wanted[start:stop] % size
-        theirs = slice(int(inner[0]), int(inner[-1]) + 1) if (np.diff(inner) == 1).all() else inner.tolist()
-        parts.append((int(wanted[start]) // size, slice(start, stop), theirs))
-    return parts
+    return read_by_chunk(array.shape, array.chunks, array.dtype, fill, key)
 
 
 def _unpack(path: str, codec: Any, packed: NDArray[np.uint8], chunk: NDArray[Any]) -> bool:
