@@ -39,3 +39,13 @@ def test_what_was_warned_of_does_not_change_the_names_of_tasks():
     with pytest.warns(KrillgridWarning, match="negative"):
         warner(-SPREAD)
     assert (repr(warner), pickle.dumps(warner)) == before
+
+
+def test_a_warning_on_uv_and_the_sun_comes_once():
+    ds = xr.Dataset({"uv": ("cell", 0.7 + SPREAD / 40, {"units": "W m-2"})}).assign(temperature=1.0)
+    ds["uv"] = ds.uv.expand_dims(month=np.arange(1, 13))
+    lazy = standardize(ds.chunk(cell=500)).uv
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lazy.compute()
+    assert sum("exceeds 0.6" in str(w.message) for w in caught) == 1

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from krillgrid.chunks.lazy import applied, is_loaded, read_axis
-from krillgrid.errors import InputError, warn
+from krillgrid.errors import InputError
 from krillgrid.forcing.light import clear_sky_uv
 from krillgrid.forcing.standardize.daily_highest import highest_by_day, steps_by_day
 from krillgrid.forcing.standardize.dates import (
@@ -22,7 +22,7 @@ from krillgrid.forcing.standardize.dates import (
 )
 from krillgrid.forcing.standardize.horizontal import find_latitude, find_longitude
 from krillgrid.forcing.standardize.notes import Notes
-from krillgrid.forcing.standardize.plausibility import KRILL_LATITUDE, sample_of, thinned
+from krillgrid.forcing.standardize.plausibility import KRILL_LATITUDE, WarnOnce, sample_of, thinned
 from krillgrid.forcing.standardize.units import how_to_state
 from krillgrid.forcing.standardize.variable_names import SOURCE_NAME
 from krillgrid.model_calendar import model_days
@@ -149,14 +149,17 @@ def with_judged_uv(ds: xr.Dataset, field: Hashable, notes: Notes) -> xr.Dataset:
             day = xr.Variable([dim], model_days(ds.indexes[dim]) % 365 + 1)
     others = [day, latitude.to_base_variable()]
     if variable.chunks is not None:
-        return ds.assign({field: applied(partial(_judged, is_suspect, tuple(notes.lines)), variable, others)})
+        judged = partial(_judged, is_suspect, tuple(notes.lines), WarnOnce())
+        return ds.assign({field: applied(judged, variable, others)})
     sample = [part.isel(sample_of(ds, field), missing_dims="ignore") for part in (variable, *others)]
     for message in _warnings_for(is_suspect, *(part.set_dims(variable.dims).values for part in sample)):  # type: ignore[no-untyped-call]
         notes.warn(message)
     return ds
 
 
-def _judged(is_suspect: bool, told: tuple[str, ...], uv: NDArray[Any], *others: NDArray[Any]) -> NDArray[Any]:
+def _judged(
+    is_suspect: bool, told: tuple[str, ...], warn: WarnOnce, uv: NDArray[Any], *others: NDArray[Any]
+) -> NDArray[Any]:
     for message in _warnings_for(is_suspect, uv, *others):
         if message not in told:
             warn(message)
