@@ -138,9 +138,8 @@ def write_shards(
                 )
                 for shelf, i in blocks
             ]
-            run(
-                "Regrouping the forcing" if number else "Reading the forcing", puts, len(puts), are_short=True
-            )
+            label = "Regrouping the forcing" if number else "Reading the forcing"
+            run(label, puts, len(puts), are_short=True)
         run(f"Saving {store}", jobs, total, are_short=False)
 
 
