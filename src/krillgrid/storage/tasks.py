@@ -33,6 +33,8 @@ from krillgrid.storage.shard_layout import Layout
 from krillgrid.storage.store import LEDGER, SCRATCH, is_claimed_by
 from krillgrid.storage.write_plan import SavePlan
 
+Job = tuple[Any, ...]  # a function and its arguments
+
 _log = logging.getLogger(__name__)
 # How long a cluster that has lost all its workers gets to find others. Batch queues are slow.
 _SECONDS_WITHOUT_WORKERS = {"local": 20.0, "other": 1800.0}
@@ -108,15 +110,10 @@ def write_shards(
     total = sum(array.data.npartitions for array in plan.arrays)
     _log.info("Saving %d of %d blocks to %s, on %s.", len(jobs), total, store, client or "this machine")
 
-    def run(label: str, jobs: Sequence[tuple[Any, ...]], total: int, *, are_short: bool) -> None:
-        name = f"save-{token}-{uuid.uuid4().hex[:8]}"
-        tasks: dict[Any, Any] = {(name, i): Task((name, i), *job) for i, job in enumerate(jobs)}
-        refs: list[Any] = [part.key for job in jobs for part in job if isinstance(part, TaskRef)]
-        needs = {key[0] if isinstance(key, tuple) else key.removeprefix(SHELF) for key in refs}
-        graph = leading_to(with_layer(scratch.graph, name, tasks, needs), name)
-        size = batch_size(len(tasks), sum(client.nthreads().values())) if client and are_short else 1
-        batches = in_batches(graph, list(tasks), size)
-        with progress_bar(label, total, total - len(tasks), show) as advance:
+    def run(label: str, jobs: Sequence[Job], total: int, *, are_short: bool) -> None:
+        size = batch_size(len(jobs), sum(client.nthreads().values())) if client and are_short else 1
+        batches = _batches(jobs, scratch.graph, token, size)
+        with progress_bar(label, total, total - len(jobs), show) as advance:
             if client is None:
                 _run_here(batches, token, advance, scheduler=None if plan.is_lazy else "threads")
             else:
@@ -148,7 +145,6 @@ def hand_over_shards(
 ) -> None:
     """Compute every shard that is not done, and `write` it in this process, which alone has the store."""
     client, token = cluster_client() if plan.is_lazy else None, uuid.uuid4().hex
-    name = f"save-{token}"
 
     def write_here(*job: Any) -> None:
         key, content = _encoded(*job)
@@ -156,20 +152,18 @@ def hand_over_shards(
             if token not in _stopped:
                 write(key, content)
 
+    work = _encoded if client else write_here
     jobs = [
-        (key, array.layout, array.dtype, TaskRef((array.data.name, *index)))
+        (work, key, array.layout, array.dtype, TaskRef((array.data.name, *index)))
         for array in plan.arrays
         for key, index in array.shard_keys().items()
         if key not in done
     ]
     if not jobs:
         return
-    work = _encoded if client else write_here
-    tasks: dict[Any, Any] = {(name, i): Task((name, i), work, *job) for i, job in enumerate(jobs)}
-    graph = with_layer(plan.graph, name, tasks, (array.data.name for array in plan.arrays))
-    batches = in_batches(graph, list(tasks), 1)
+    batches = _batches(jobs, plan.graph, token, 1)
     total = sum(array.data.npartitions for array in plan.arrays)
-    with progress_bar(label, total, total - len(tasks), show) as advance:
+    with progress_bar(label, total, total - len(jobs), show) as advance:
         if client is None:
             _run_here(batches, token, advance, scheduler="threads")
         else:
@@ -188,6 +182,15 @@ def _scratch_folder(store: Location, *, on_cluster: bool) -> Iterator[Location]:
     else:
         with TemporaryFolder() as folder:
             yield Location.parse(folder, None)
+
+
+def _batches(jobs: Sequence[Job], graph: Any, token: str, size: int) -> Any:
+    """Make a task of each job, on the part of `graph` that the jobs read, and batch them `size` at a time."""
+    name = f"save-{token}-{uuid.uuid4().hex[:8]}"
+    tasks: dict[Any, Any] = {(name, i): Task((name, i), *job) for i, job in enumerate(jobs)}
+    refs: list[Any] = [part.key for job in jobs for part in job if isinstance(part, TaskRef)]
+    needs = {key[0] if isinstance(key, tuple) else key.removeprefix(SHELF) for key in refs}
+    return in_batches(leading_to(with_layer(graph, name, tasks, needs), name), list(tasks), size)
 
 
 def _run_here(batches: Any, token: str, advance: Callable[[int], object], scheduler: str | None) -> None:
