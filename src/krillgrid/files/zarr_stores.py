@@ -35,11 +35,11 @@ def label_of(source: Any) -> str:
     return repr(source) if isinstance(source, Location) else f"the {type(source).__name__}"
 
 
-def reference_store(location: Location) -> Any:
-    """Return the store that a Kerchunk file describes. The location's options also serve its targets."""
+def reference_store(content: bytes, location: Location) -> Any:
+    """Return the store that a Kerchunk file's content describes. Its targets get the location's options."""
     import fsspec
 
-    references = json.loads(location.read() or b"{}")
+    references = json.loads(content)
     listed = fsspec.filesystem("reference", fo=references, remote_protocol="file", skip_instance_cache=True)
     targets = (entry[0] for entry in listed.references.values() if isinstance(entry, list) and entry[0])
     protocol = fsspec.core.split_protocol(next(targets, ""))[0] or "file"

@@ -91,7 +91,7 @@ def is_zarr(place: Location) -> bool:
 def version_of(place: Location) -> list[str] | None:
     """Return marks that change whenever the file or store does, or None if there is no telling."""
     with place.credentials_hidden():
-        if _is_opendap(place) or _is_references(place):
+        if _is_opendap(place) or _references_in(place):
             return None
         return place.marks(_ZARR_MARKERS if place.is_web and is_zarr(place) else None)
 
@@ -100,11 +100,12 @@ def _is_opendap(place: Location) -> bool:
     return place.is_web and re.search("/(dodsC|opendap)/", place.address) is not None
 
 
-def _is_references(place: Location) -> bool:
-    """Tell whether a file holds Kerchunk's references in JSON."""
+def _references_in(place: Location) -> bytes | None:
+    """Return the content of a file that holds Kerchunk's references in JSON, or None for any other."""
     if place.suffix != ".json" or not place.is_file():
-        return False
-    return re.search(rb'"(refs|\.zgroup)"\s*:', place.read() or b"") is not None
+        return None
+    content = place.read() or b""
+    return content if re.search(rb'"(refs|\.zgroup)"\s*:', content) else None
 
 
 def open_gridded(
@@ -128,10 +129,10 @@ def open_gridded(
                     f"xr.open_dataset({repr(place)!r}, engine='kerchunk', chunks={{}})."
                 )
             return open_store(place, chosen, notes, group)
-        if _is_references(place):
+        if references := _references_in(place):
             from krillgrid.files.zarr_stores import reference_store
 
-            return open_store(reference_store(place), chosen, notes, group, repr(place))
+            return open_store(reference_store(references, place), chosen, notes, group, repr(place))
         start = place.first_bytes()
         if start.startswith(_HDF4):
             raise InputError(
