@@ -94,7 +94,7 @@ class Reporter:
     ) -> xr.Variable:
         if "length" in dims:
             values = self.in_all_bins(values, running=name.startswith("cumulative"))
-        return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+        return variable(dims, values, units, long_name)
 
 
 def variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
